@@ -17,7 +17,7 @@ from benchmarks.support.comparison import Comparison
 from benchmarks.support.devices import bench_text
 from mtdc_hil.control.controller import Controller
 from mtdc_hil.control.decision import Cycle
-from mtdc_hil.grid.events import LineTrip, StationTrip
+from mtdc_hil.plant.events import LineTrip, StationTrip
 from tests.support.benches import bench_from
 
 _TEXT = bench_text(32)

@@ -19,9 +19,9 @@ from benchmarks.support.devices import simulated
 from benchmarks.support.loops import Timing, our_loop
 from mtdc_hil.control.desk import RequestDesk
 from mtdc_hil.files.bench import load_bench
-from mtdc_hil.observe.dashboard import dashboard
-from mtdc_hil.observe.mqtt import mqtt_bridge
-from mtdc_hil.observe.record import Recorder
+from mtdc_hil.live.mqtt import mqtt_bridge
+from mtdc_hil.live.web import dashboard
+from mtdc_hil.records import Recorder
 from tests.support.browser import CHROMIUM, chromium
 from tests.support.mosquitto import MOSQUITTO, Broker, mqtt_table
 

@@ -13,8 +13,8 @@ from benchmarks.support.comparison import Comparison, median_times
 from mtdc_hil.files.bench import load_bench
 from mtdc_hil.files.bench.parameters import find_parameter
 from mtdc_hil.files.examples import config_folder
-from mtdc_hil.stability.analysis import Analysis
-from mtdc_hil.stability.sweep import sweep
+from mtdc_hil.studies.stability.analysis import Analysis
+from mtdc_hil.studies.stability.sweep import sweep
 
 _POINTS = 100
 

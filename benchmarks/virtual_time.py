@@ -7,9 +7,9 @@ a warm-up, each with the building of its simulator and controller, and the judgi
 from collections.abc import Iterator
 
 from benchmarks.support.comparison import Comparison, median_times
-from mtdc_hil.files.scenario import load_scenario
-from mtdc_hil.grid.scenario import Scenario
-from mtdc_hil.runtime.scenario import run_scenario
+from mtdc_hil.scenarios.file import load_scenario
+from mtdc_hil.scenarios.runner import run_scenario
+from mtdc_hil.scenarios.scenario import Scenario
 from tests.support.program import CONFIG
 
 

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mtdc_hil.control.correction import scheduled_flow
 from mtdc_hil.errors import NoSolutionError
 from mtdc_hil.grid.bench import DcGrid
-from mtdc_hil.grid.incidents import Incident
 from mtdc_hil.grid.topology import connected_groups
+from mtdc_hil.scenarios.incidents import Incident
+from mtdc_hil.studies.correction import scheduled_flow
 
 BAD_DATA = "bad-data"
 DISTURBANCES = ("trip", "reset", "trip-line", "reactive-load", "ac-fault")

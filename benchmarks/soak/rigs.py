@@ -3,7 +3,7 @@
 import random
 
 from mtdc_hil.grid.bench import Bench
-from mtdc_hil.grid.events import Deviations
+from mtdc_hil.plant.events import Deviations
 from tests.support.benches import FOUR_TERMINAL, bench_from
 from tests.support.grids import random_bench_text
 

@@ -13,10 +13,10 @@ from benchmarks.soak.resources import Holdings, growth, holdings
 from benchmarks.soak.rigs import rig
 from mtdc_hil.control.decision import Cycle
 from mtdc_hil.control.desk import RequestDesk
-from mtdc_hil.grid.incidents import Incident
-from mtdc_hil.runtime.stage.real_time import RealTimeStage
-from mtdc_hil.runtime.stage.timeline import TimedSimulation
-from mtdc_hil.runtime.stage.virtual import VirtualStage
+from mtdc_hil.scenarios.incidents import Incident
+from mtdc_hil.scenarios.testbed.real_time import RealTimeTestbed
+from mtdc_hil.scenarios.testbed.timeline import TimedSimulation
+from mtdc_hil.scenarios.testbed.virtual import VirtualTestbed
 
 # Seconds in which the limits must hold again after a disturbance, once the supervisor can act.
 RELIEF_TIME = 1.0
@@ -44,8 +44,10 @@ class Round:
         self._seed, self._rng, self._grid = seed, random.Random(seed), bench.grids[0]
         self._simulation = simulation = TimedSimulation(bench, deviations=deviations, seed=seed)
         self._spoilers = {n: Spoiler(simulation.boards[n], s, random.Random(seed)) for n, s in bench.stations.items()}
-        self.stage = (RealTimeStage if sockets else VirtualStage)(bench, simulation, RequestDesk(bench, start=True))
-        self.stage.observers.append(self)
+        self.testbed = (RealTimeTestbed if sockets else VirtualTestbed)(
+            bench, simulation, RequestDesk(bench, start=True)
+        )
+        self.testbed.observers.append(self)
         self.tally = Tally()
         self._episode, self._began = Episode([], {}), 0.0
         # Plain droop, on which the plant starts, may be outside the limits.
@@ -54,18 +56,18 @@ class Round:
 
     def play(self, seconds: float) -> Tally:
         """It ends at the first failure, because the plant may be in any state by then."""
-        stage, tally = self.stage, self.tally
-        with stage:
-            stage.run_until(self._excused_until)
-            while stage.time < seconds and not tally.failures:
-                stage.call(partial(self._begin, draw_episode(self._rng, self._grid)))
+        testbed, tally = self.testbed, self.tally
+        with testbed:
+            testbed.run_until(self._excused_until)
+            while testbed.time < seconds and not tally.failures:
+                testbed.call(partial(self._begin, draw_episode(self._rng, self._grid)))
                 self._await_recovery(self._began + self._episode.end)
-                tally.holdings.append(stage.call(holdings))
+                tally.holdings.append(testbed.call(holdings))
         self._fail(growth(tally.holdings))
         return tally
 
     def observe(self, cycle: Cycle) -> None:
-        time, grid, signals = self.stage.time, self._grid, self._simulation.signals()
+        time, grid, signals = self.testbed.time, self._grid, self._simulation.signals()
         self.tally.cycles += 1
         self._fail(invariants.bad_commands(cycle.decision.commands, grid))
         self._fail(invariants.bad_data_used(cycle, set(self._without_data(time - self._began))))
@@ -78,7 +80,7 @@ class Round:
             self._last_miss = time, miss
 
     def _begin(self, episode: Episode) -> None:
-        self._episode, self._began = episode, self.stage.time
+        self._episode, self._began = episode, self.testbed.time
         self.tally.incidents.update(timed.incident.kind for timed in episode.incidents)
         for timed in episode.incidents:
             self._simulation.at(self._began + timed.time, partial(self._perform, timed.incident))
@@ -93,32 +95,31 @@ class Round:
 
     def _perform(self, incident: Incident) -> None:
         if incident.kind != BAD_DATA:
-            self.stage.perform(incident)
+            self.testbed.perform(incident)
             return
         spoiler = self._spoilers[incident.target]
         spoiler.active = True
-        self._simulation.at(self.stage.time + incident.lasts, partial(setattr, spoiler, "active", False))
+        self._simulation.at(self.testbed.time + incident.lasts, partial(setattr, spoiler, "active", False))
 
     def _without_data(self, time: float) -> Iterator[str]:
-        trusted = self.stage.bench.supervisor.stale_after + 5 * self.stage.bench.supervisor.period
+        trusted = self.testbed.bench.supervisor.stale_after + 5 * self.testbed.bench.supervisor.period
         for timed in self._episode.incidents:
             if timed.incident.kind in _WITHOUT_DATA and timed.time + trusted < time < timed.end:
                 yield timed.incident.target
 
     def _await_recovery(self, end: float) -> None:
-        stage = self.stage
-        stage.run_until(end + _STAYING_TIME)
-        while not self.tally.failures and stage.time < (until := self._last_miss[0] + _STAYING_TIME) - 1e-6:
+        testbed = self.testbed
+        testbed.run_until(end + _STAYING_TIME)
+        while not self.tally.failures and testbed.time < (until := self._last_miss[0] + _STAYING_TIME) - 1e-6:
             if self._last_miss[0] > end + RECOVERY_TIME:
                 self._fail([f"{RECOVERY_TIME:g} s after the last incident, {self._last_miss[1]}"])
-            stage.run_until(until)
+            testbed.run_until(until)
         self.tally.recoveries.append(max(self._last_miss[0] - end, 0.0))
 
     def _fail(self, findings: Iterable[str]) -> None:
         for finding in findings:
             if not self.tally.failures:
                 story = "; ".join(str(t) for t in self._episode.incidents if t.incident.kind != "schedule")
-                place = (
-                    f"round {self._seed}, {self.stage.time - self._began:.2f} s into the episode at {self._began:.2f} s"
-                )
+                into = self.testbed.time - self._began
+                place = f"round {self._seed}, {into:.2f} s into the episode at {self._began:.2f} s"
                 self.tally.failures.append(f"{place} ({story or 'only a schedule'}): {finding}")

@@ -7,7 +7,7 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from mtdc_hil.grid.prefixes import with_prefix
+from mtdc_hil.reading.prefixes import with_prefix
 
 
 class Unavailable(Exception):

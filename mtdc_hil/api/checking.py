@@ -6,10 +6,10 @@ from pathlib import Path
 from typing import Any
 
 from mtdc_hil.api.findings import findings_json
+from mtdc_hil.api.review import review
 from mtdc_hil.files.schedule import load_schedule
 from mtdc_hil.grid.bench import Bench
 from mtdc_hil.grid.findings import Finding, Severity
-from mtdc_hil.runtime.review import review
 
 
 def check(bench: Bench, *, schedule: str | os.PathLike[str] | None = None, strict: bool = False) -> dict[str, Any]:

@@ -5,10 +5,10 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from firmware_interface.register_map import Control
-from mtdc_hil.control.correction import Correction
 from mtdc_hil.grid.laws import Law
 from mtdc_hil.powerflow.dc import DcFlow
 from mtdc_hil.powerflow.dc_limits import LimitKind, Loading, exceeded_limits
+from mtdc_hil.studies.correction import Correction
 
 # As an AC/DC flow names them.
 _LIMIT_NAMES = {

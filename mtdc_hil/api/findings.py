@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from typing import Any
 
 from mtdc_hil.api.dc_json import loading_json
-from mtdc_hil.control.screening import Case
 from mtdc_hil.grid.findings import Finding
+from mtdc_hil.studies.outages import Case
 
 
 def findings_json(findings: Sequence[Finding], passed: bool) -> dict[str, Any]:

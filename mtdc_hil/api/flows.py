@@ -7,12 +7,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from mtdc_hil.api.dc_json import corrections_json, flows_json
-from mtdc_hil.control import correction
 from mtdc_hil.errors import InputError, NoSolutionError
 from mtdc_hil.grid.ac import Method
 from mtdc_hil.grid.bench import Bench
-from mtdc_hil.grid.words import listed
 from mtdc_hil.powerflow.dc import DcFlow, solve_dc_flow
+from mtdc_hil.reading.lists import listed
+from mtdc_hil.studies import correction
 
 if TYPE_CHECKING:
     from mtdc_hil.grid.ac_case import Case

@@ -9,10 +9,10 @@ from typing import Any, NamedTuple, TypeVar
 
 from mtdc_hil.control.decision import Cycle, Health, Mode, Observer, StationView
 from mtdc_hil.control.desk import RequestDesk
+from mtdc_hil.devices.connect import stations_by_endpoint
 from mtdc_hil.files.bench.review import review_units
 from mtdc_hil.grid.bench import Bench
-from mtdc_hil.links.connect import stations_by_endpoint
-from mtdc_hil.stability.review import require_stable
+from mtdc_hil.studies.stability.review import require_stable
 
 _LOGGER = logging.getLogger("mtdc_hil.run")
 _T = TypeVar("_T")
@@ -42,17 +42,17 @@ def watchers(bench: Bench, desk: RequestDesk, record: Path | None, web: Web | No
     with contextlib.ExitStack() as stack:
         observers: list[Observer] = []
         if web:
-            from mtdc_hil.observe.dashboard import dashboard
+            from mtdc_hil.live.web import dashboard
 
             page = stack.enter_context(dashboard(bench, desk, *web))
             _LOGGER.info("the live page is at %s", page.url)
             observers.append(page)
         if bench.mqtt:
-            from mtdc_hil.observe.mqtt import mqtt_bridge
+            from mtdc_hil.live.mqtt import mqtt_bridge
 
             observers.append(stack.enter_context(mqtt_bridge(bench, desk, _LOGGER.warning)))
         if record:
-            from mtdc_hil.observe.record import Recorder
+            from mtdc_hil.records import Recorder
 
             observers.append(stack.enter_context(Recorder(record, bench, _LOGGER.warning)))
         yield observers

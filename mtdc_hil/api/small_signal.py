@@ -3,8 +3,8 @@
 from typing import Any
 
 from mtdc_hil.grid.bench import Bench
-from mtdc_hil.stability.analysis import Analysis
-from mtdc_hil.stability.modes import Mode, Spectrum
+from mtdc_hil.studies.stability.analysis import Analysis
+from mtdc_hil.studies.stability.modes import Mode, Spectrum
 
 
 def modes(bench: Bench, *, corrected: bool = False) -> dict[str, Any]:

@@ -21,10 +21,10 @@ def command(
     """Say whether the bench is safe to energise: the file, the schedule, single outages, links and stability."""
     from mtdc_hil.api.checking import have_passed
     from mtdc_hil.api.findings import findings_json
+    from mtdc_hil.api.review import review
     from mtdc_hil.cli.findings import print_findings
     from mtdc_hil.files.bench import load_bench
     from mtdc_hil.files.schedule import load_schedule
-    from mtdc_hil.runtime.review import review
 
     bench = load_bench(path)
     rows = load_schedule(schedule, bench) if schedule else None

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 from mtdc_hil.api.dc_json import reference_of
 from mtdc_hil.cli.tables import Column, numbers, print_table
-from mtdc_hil.control.correction import Correction
 from mtdc_hil.grid.bench import DcGrid
-from mtdc_hil.grid.prefixes import with_prefix
 from mtdc_hil.powerflow.dc import DcFlow
 from mtdc_hil.powerflow.dc_limits import exceeded_limits
+from mtdc_hil.reading.prefixes import with_prefix
+from mtdc_hil.studies.correction import Correction
 
 
 def print_flow(flow: DcFlow) -> None:

@@ -24,7 +24,7 @@ def command(
     """Supervise a simulated four-terminal grid over real Modbus TCP. It needs no file, and ends by itself."""
     from mtdc_hil.api.session import run_to_end, watchers
     from mtdc_hil.control.desk import RequestDesk
-    from mtdc_hil.observe.terminal import Terminal
+    from mtdc_hil.live.terminal import Terminal
     from mtdc_hil.runtime.demo import Demo, demo_bench
 
     seconds = supervising.seconds_of(duration) or 0.0

@@ -14,8 +14,8 @@ def command(
     as_json: JsonOption = False,
 ) -> None:
     """Write a recorded run as CSV, MAT or COMTRADE."""
-    from mtdc_hil.observe.export import export
-    from mtdc_hil.observe.record import Record
+    from mtdc_hil.records import Record
+    from mtdc_hil.records.export import export
 
     record = Record(record_path)
     exported = export(record, out, force=force)

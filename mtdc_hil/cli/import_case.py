@@ -24,8 +24,8 @@ def command(
     from mtdc_hil.files.bench import load_bench_from
     from mtdc_hil.files.cases import MAX_BYTES, has_ac_network, load_case
     from mtdc_hil.files.cases.to_bench import bench_text
-    from mtdc_hil.files.text import read_bytes, write_new
     from mtdc_hil.powerflow.acdc.methods import solve_acdc_flow
+    from mtdc_hil.reading.text import read_bytes, write_new
 
     if path.suffix.lower() == ".toml":
         raise InputError(f"{path} is named as a bench, which needs no import. Name a case file, such as case5.m.")

@@ -21,7 +21,7 @@ def command(
 ) -> None:
     """Write an example bench file to start from."""
     from mtdc_hil.files.examples import example_bench
-    from mtdc_hil.files.text import write_new
+    from mtdc_hil.reading.text import write_new
 
     if os.path.isdir(path):  # noqa: PTH112 - Path.is_dir raises for a name that is too long
         path /= _DEFAULT_NAME

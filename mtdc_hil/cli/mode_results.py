@@ -2,8 +2,8 @@
 
 from mtdc_hil.cli.tables import Column, print_table
 from mtdc_hil.grid.bench import Bench
-from mtdc_hil.stability.modes import Spectrum
-from mtdc_hil.stability.review import reservations
+from mtdc_hil.studies.stability.modes import Spectrum
+from mtdc_hil.studies.stability.review import reservations
 
 _SHOWN = 12
 

@@ -31,12 +31,12 @@ def command(
     """Find the small-signal modes, with their participation factors, and sweep a parameter."""
     from mtdc_hil.api.small_signal import modes_json
     from mtdc_hil.cli.mode_results import print_modes, print_reservations
+    from mtdc_hil.cli.state_space import write_state_space
     from mtdc_hil.files.bench import load_bench
-    from mtdc_hil.observe.output_files import check_outputs
-    from mtdc_hil.observe.state_space import write_state_space
-    from mtdc_hil.stability.analysis import Analysis
-    from mtdc_hil.stability.linear import linear_model
-    from mtdc_hil.stability.modes import Spectrum
+    from mtdc_hil.reading.output_files import check_outputs
+    from mtdc_hil.studies.stability.analysis import Analysis
+    from mtdc_hil.studies.stability.linear import linear_model
+    from mtdc_hil.studies.stability.modes import Spectrum
 
     if name is None and (first or last or points or log or plot):
         raise InputError("--from, --to, --points, --log and --plot belong to a sweep. Add --sweep PARAMETER.")

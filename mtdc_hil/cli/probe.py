@@ -10,7 +10,7 @@ from mtdc_hil.cli.output import JsonOption, print_json
 from mtdc_hil.errors import InputError
 
 if TYPE_CHECKING:
-    from mtdc_hil.links.probe.result import ProbeResult
+    from mtdc_hil.devices.probe.result import ProbeResult
 
 _LONGEST_WAIT = 60.0
 
@@ -25,11 +25,11 @@ def command(
     import asyncio
     from dataclasses import replace
 
+    from mtdc_hil.devices.probe import probe
     from mtdc_hil.files.profile import MAX_BYTES, parse_profile
-    from mtdc_hil.files.quantities import quantity_option
-    from mtdc_hil.files.text import read_bytes
     from mtdc_hil.grid.link import UdpEndpoint, parse_link
-    from mtdc_hil.links.probe import probe
+    from mtdc_hil.reading.quantities import quantity_option
+    from mtdc_hil.reading.text import read_bytes
 
     link, wait = parse_link(url), quantity_option("--timeout", timeout, "s")
     if not 0 < wait <= _LONGEST_WAIT:
@@ -74,7 +74,7 @@ def _lines(result: "ProbeResult") -> list[str]:
 
 def _shown(name: str, value: float, unit: str) -> str:
     from firmware_interface.register_map import Flag, Option
-    from mtdc_hil.grid.prefixes import with_prefix
+    from mtdc_hil.reading.prefixes import with_prefix
 
     if isinstance(value, Enum):
         return _word(value)

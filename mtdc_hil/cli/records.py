@@ -8,7 +8,7 @@ import typer
 from mtdc_hil.cli.output import note
 
 if TYPE_CHECKING:
-    from mtdc_hil.observe.record import Record
+    from mtdc_hil.records import Record
 
 RecordArgument = Annotated[Path, typer.Argument(metavar="RECORD", help="A file from --record.", show_default=False)]
 ForceOption = Annotated[bool, typer.Option("--force", help="Replace the output if it exists.")]

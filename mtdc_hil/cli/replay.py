@@ -8,7 +8,7 @@ from mtdc_hil.cli.output import JsonOption, console, print_json
 from mtdc_hil.cli.records import ForceOption, RecordArgument, note_caveats
 
 if TYPE_CHECKING:
-    from mtdc_hil.observe.replay import Difference, Replay
+    from mtdc_hil.records.replay import Difference, Replay
 
 
 def command(
@@ -24,9 +24,9 @@ def command(
 ) -> None:
     """Feed a recorded run through the controller, and compare its commands. No device is touched."""
     from mtdc_hil.files.bench import load_bench
-    from mtdc_hil.observe.output_files import check_outputs
-    from mtdc_hil.observe.record import Record
-    from mtdc_hil.observe.replay import command_csv, replay
+    from mtdc_hil.reading.output_files import check_outputs
+    from mtdc_hil.records import Record
+    from mtdc_hil.records.replay import command_csv, replay
 
     record = Record(record_path)
     bench = load_bench(bench_path) if bench_path else None
@@ -61,7 +61,7 @@ def _as_json(result: "Replay") -> dict[str, Any]:
 
 
 def _sides(difference: "Difference") -> dict[str, dict[str, Any]]:
-    from mtdc_hil.observe.replay import plain_fields
+    from mtdc_hil.records.replay import plain_fields
 
     sides = {"recorded": difference.recorded, "replayed": difference.replayed}
     return {
@@ -91,7 +91,7 @@ def _print(result: "Replay") -> None:
 def _print_difference(difference: "Difference") -> None:
     from rich.table import Table
 
-    from mtdc_hil.observe.replay import COMMAND_UNITS
+    from mtdc_hil.records.replay import COMMAND_UNITS
 
     table = Table("station", "field", "recorded", "replayed", box=None)
     for name, sides in _sides(difference).items():

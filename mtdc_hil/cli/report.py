@@ -17,9 +17,9 @@ def command(
     as_json: JsonOption = False,
 ) -> None:
     """Write one self-contained HTML page about a recorded run."""
-    from mtdc_hil.observe.output_files import check_outputs
-    from mtdc_hil.observe.record import Record
-    from mtdc_hil.observe.report import write_record_report
+    from mtdc_hil.reading.output_files import check_outputs
+    from mtdc_hil.records import Record
+    from mtdc_hil.records.report import write_record_report
 
     if out and out.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"{out}: a report is a web page, so end its name in .html. `export` writes other formats.")

@@ -34,7 +34,7 @@ def command(
     from mtdc_hil.control.desk import RequestDesk
     from mtdc_hil.files.bench import load_bench
     from mtdc_hil.files.schedule import load_schedule
-    from mtdc_hil.observe.terminal import Terminal
+    from mtdc_hil.live.terminal import Terminal
     from mtdc_hil.runtime.supervisor import supervise
 
     seconds = supervising.seconds_of(duration)

@@ -11,9 +11,9 @@ from mtdc_hil.cli.output import note
 from mtdc_hil.cli.scenario_results import printable
 from mtdc_hil.control.decision import Cycle
 from mtdc_hil.errors import InputError
-from mtdc_hil.grid.scenario import Scenario
-from mtdc_hil.observe.output_files import check_outputs, draft_of
-from mtdc_hil.runtime.scenario import Outcome, run_scenario
+from mtdc_hil.reading.output_files import check_outputs, draft_of
+from mtdc_hil.scenarios.runner import Outcome, run_scenario
+from mtdc_hil.scenarios.scenario import Scenario
 
 _UNSUPERVISED = "This scenario has no supervisor. The cycles shown are those of one that only read."
 
@@ -63,7 +63,7 @@ def write_junit(path: Path, outcomes: Sequence[Outcome]) -> None:
 
 
 def run_with_report(scenario: Scenario, sockets: bool, page: Path) -> Outcome:
-    from mtdc_hil.observe.report import write_report
+    from mtdc_hil.records.report import write_report
 
     with tempfile.TemporaryFile() as file:
         spool = _Spool(file)

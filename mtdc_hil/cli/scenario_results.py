@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from mtdc_hil.runtime.scenario import Outcome
+from mtdc_hil.scenarios.runner import Outcome
 
 
 def outcome_text(outcome: Outcome, verbose: bool) -> str:

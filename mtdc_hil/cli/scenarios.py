@@ -26,7 +26,7 @@ def command(
     from dataclasses import replace
 
     from mtdc_hil.cli import scenario_outputs, scenario_results
-    from mtdc_hil.runtime.scenario import load_all, run_scenario
+    from mtdc_hil.scenarios.runner import load_all, run_scenario
 
     scenarios = load_all(paths)
     pages = scenario_outputs.page_paths(report, scenarios) if report else {}

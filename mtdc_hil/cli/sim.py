@@ -29,8 +29,8 @@ def command(
 ) -> None:
     """Serve simulated devices at the file's links, running on uncorrected references."""
     from mtdc_hil.api.session import run_to_end
+    from mtdc_hil.devices.connect import stations_by_endpoint
     from mtdc_hil.files.bench import load_bench
-    from mtdc_hil.links.connect import stations_by_endpoint
     from mtdc_hil.plant.simulation import Simulation
     from mtdc_hil.runtime.simulator import Simulator
 

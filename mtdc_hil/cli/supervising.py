@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from mtdc_hil.api.session import Web
     from mtdc_hil.control.decision import Cycle
     from mtdc_hil.control.desk import RequestDesk
-    from mtdc_hil.observe.terminal import Terminal
+    from mtdc_hil.live.terminal import Terminal
 
 RecordOption = Annotated[Path | None, typer.Option(metavar="FILE", help="Record every cycle in this new file.")]
 WebOption = Annotated[bool, typer.Option("--web", help="Serve a live page, read-only.")]
@@ -45,7 +45,7 @@ def web_settings(web: bool, control: bool, host: str | None, port: int | None, u
 
 
 def seconds_of(duration: str | None) -> float | None:
-    from mtdc_hil.files.quantities import quantity_option
+    from mtdc_hil.reading.quantities import quantity_option
 
     seconds = None if duration is None else quantity_option("--for", duration, "s")
     if seconds is not None and seconds <= 0:

@@ -12,11 +12,11 @@ from mtdc_hil.api.small_signal import mode_json
 from mtdc_hil.cli.output import console, note
 from mtdc_hil.errors import InputError, NoSolutionError
 from mtdc_hil.files.bench.parameters import Parameter, find_parameter
-from mtdc_hil.files.quantities import usual_units
-from mtdc_hil.files.units import unit_factor
 from mtdc_hil.grid.bench import Bench
-from mtdc_hil.stability.analysis import Analysis
-from mtdc_hil.stability.sweep import Sweep, sweep
+from mtdc_hil.reading.quantities import usual_units
+from mtdc_hil.reading.units import unit_factor
+from mtdc_hil.studies.stability.analysis import Analysis
+from mtdc_hil.studies.stability.sweep import Sweep, sweep
 
 
 @dataclass(frozen=True)
@@ -61,7 +61,7 @@ class SweepRequest:
             values = progress.track(self.values, description=parameter.name)
             result = sweep(parameter.bench_at, values, Analysis(corrected, parameter.of_supervisor))
         if plot:
-            from mtdc_hil.observe.root_locus import draw_root_locus
+            from mtdc_hil.cli.root_locus import draw_root_locus
 
             draw_root_locus(result, parameter.name, self.shown_unit, self.log, plot)
             note(f"Wrote the root locus to {plot}")

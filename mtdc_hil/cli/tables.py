@@ -8,7 +8,7 @@ from rich import box
 from rich.table import Table
 
 from mtdc_hil.cli.output import console
-from mtdc_hil.grid.prefixes import prefix_for
+from mtdc_hil.reading.prefixes import prefix_for
 
 _DIGITS = 5
 

@@ -7,7 +7,7 @@ from dataclasses import replace
 from mtdc_hil.control.snapshot import Requests
 from mtdc_hil.errors import InputError
 from mtdc_hil.grid.bench import Bench
-from mtdc_hil.grid.prefixes import with_prefix
+from mtdc_hil.reading.prefixes import with_prefix
 
 
 class RequestDesk:

@@ -6,7 +6,7 @@ from mtdc_hil.control.decision import Health, StationView
 from mtdc_hil.control.grid_control import GridControl
 from mtdc_hil.control.planning.targets import WITHOUT_REFERENCE
 from mtdc_hil.control.station.terminal import Terminal
-from mtdc_hil.grid.prefixes import with_prefix
+from mtdc_hil.reading.prefixes import with_prefix
 
 
 def view_before_takeover(terminal: Terminal, requested: Mapping[str, float]) -> StationView:

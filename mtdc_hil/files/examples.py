@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from mtdc_hil.errors import InputError
-from mtdc_hil.files.spelling import find_name, quoted, suggest
+from mtdc_hil.reading.spelling import find_name, quoted, suggest
 
 
 def config_folder() -> Path:

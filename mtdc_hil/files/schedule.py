@@ -8,16 +8,16 @@ from itertools import chain
 from pathlib import Path
 
 from mtdc_hil.errors import InputError
-from mtdc_hil.files.csv_table import CsvTable, read_table
-from mtdc_hil.files.numbers import split_number
-from mtdc_hil.files.quantities import parse_quantity, usual_units
-from mtdc_hil.files.slips import MILLI_FOR_MEGA, MILLI_REMEDY, UNIT_SLIP, is_milli_power
-from mtdc_hil.files.spelling import folded, quoted, suggest
-from mtdc_hil.files.text import MEGABYTE, read_bytes
-from mtdc_hil.files.toml_file import mistake
-from mtdc_hil.files.units import AmbiguousUnitError, unit_factor
 from mtdc_hil.grid.bench import Bench, Station
-from mtdc_hil.grid.prefixes import with_prefix
+from mtdc_hil.reading.csv_table import CsvTable, read_table
+from mtdc_hil.reading.numbers import split_number
+from mtdc_hil.reading.prefixes import with_prefix
+from mtdc_hil.reading.quantities import parse_quantity, usual_units
+from mtdc_hil.reading.spelling import folded, quoted, suggest
+from mtdc_hil.reading.text import MEGABYTE, read_bytes
+from mtdc_hil.reading.toml_file import mistake
+from mtdc_hil.reading.units import AmbiguousUnitError, unit_factor
+from mtdc_hil.reading.wrong_prefix import MILLI_FOR_MEGA, MILLI_REMEDY, UNIT_SLIP, is_milli_power
 
 MAX_ROWS = 1_000_000
 MAX_BYTES = 250 * MEGABYTE

@@ -4,7 +4,6 @@ from collections.abc import Callable
 
 from firmware_interface.codec import Command, Status, encode_command, encode_status
 from firmware_interface.register_map import COMMAND_BLOCK, STATUS_BLOCK, Flag, State
-from mtdc_hil.grid.events import Fault
 from mtdc_hil.plant.board_rules import (
     HardLimits,
     accept_command,
@@ -12,6 +11,7 @@ from mtdc_hil.plant.board_rules import (
     state_after_timeout,
     watchdog_expired,
 )
+from mtdc_hil.plant.events import Fault
 from mtdc_hil.plant.sensors import Sample
 
 ILLEGAL_ADDRESS = 2

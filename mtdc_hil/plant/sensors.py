@@ -6,8 +6,8 @@ from typing import NamedTuple
 from firmware_interface.codec import Command
 from firmware_interface.register_map import Control
 from mtdc_hil.grid.bench import Station
-from mtdc_hil.grid.events import Deviations
 from mtdc_hil.grid.limits import rated_current
+from mtdc_hil.plant.events import Deviations
 from mtdc_hil.plant.station import AcSide
 
 

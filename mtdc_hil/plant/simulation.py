@@ -8,13 +8,13 @@ from functools import partial
 from firmware_interface.codec import Command
 from firmware_interface.register_map import State
 from mtdc_hil.errors import InputError
-from mtdc_hil.grid import events
 from mtdc_hil.grid.bench import Bench, DcGrid
-from mtdc_hil.grid.events import Deviations
 from mtdc_hil.grid.laws import Law
+from mtdc_hil.plant import events
 from mtdc_hil.plant.board import Board
 from mtdc_hil.plant.board_rules import HardLimits
 from mtdc_hil.plant.equations import Equations, Port
+from mtdc_hil.plant.events import Deviations
 from mtdc_hil.plant.exponential import ExponentialStepper
 from mtdc_hil.plant.matrices import DENSE_STATES
 from mtdc_hil.plant.mmc.station import MmcStation

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 from mtdc_hil.grid.bench import Station
 from mtdc_hil.grid.limits import DQ_POWER, Limiter, active_current_limit
-from mtdc_hil.grid.prefixes import with_prefix
 from mtdc_hil.powerflow.dc import DcFlow
+from mtdc_hil.reading.prefixes import with_prefix
 
 # A station that is scheduled at its rating is not over it, whatever the last digits say.
 _SLACK = 1e-3

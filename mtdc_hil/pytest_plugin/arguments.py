@@ -6,13 +6,13 @@ from numbers import Real
 from typing import Any
 
 from mtdc_hil.errors import InputError
-from mtdc_hil.files.scenario.incidents import incident_on
-from mtdc_hil.files.scenario.names import by_name
-from mtdc_hil.files.spelling import quoted, suggest
 from mtdc_hil.grid.bench import Bench
-from mtdc_hil.grid.events import Deviations
-from mtdc_hil.grid.incidents import KINDS, Incident
-from mtdc_hil.runtime.stage.timeline import TimedSimulation
+from mtdc_hil.plant.events import Deviations
+from mtdc_hil.reading.spelling import quoted, suggest
+from mtdc_hil.scenarios.file.incidents import incident_on
+from mtdc_hil.scenarios.file.names import by_name
+from mtdc_hil.scenarios.incidents import KINDS, Incident
+from mtdc_hil.scenarios.testbed.timeline import TimedSimulation
 
 _UNITS = {"power": "W", "load": "var", "resistance": "ohm"}
 _PLANT_KEYS = ("resistance", "voltage_gain", "noise", "slowness", "stopped", "seed")

@@ -5,14 +5,14 @@ from typing import Any, NamedTuple
 
 from mtdc_hil.control.decision import Cycle
 from mtdc_hil.errors import DeviceError, InputError
-from mtdc_hil.files.scenario.names import by_name, name_in
-from mtdc_hil.grid.incidents import Hold, Incident, Reschedule, Stop, SupervisorAction
 from mtdc_hil.grid.link import TcpEndpoint
 from mtdc_hil.pytest_plugin.arguments import incident_of, seconds_of
 from mtdc_hil.pytest_plugin.messages import plain_errors, skip_on_hardware
 from mtdc_hil.pytest_plugin.meters import History, Meter
-from mtdc_hil.runtime.stage.base import Stage
-from mtdc_hil.runtime.stage.real_time import RealTimeStage
+from mtdc_hil.scenarios.file.names import by_name, name_in
+from mtdc_hil.scenarios.incidents import Hold, Incident, Reschedule, Stop, SupervisorAction
+from mtdc_hil.scenarios.testbed.base import Testbed
+from mtdc_hil.scenarios.testbed.real_time import RealTimeTestbed
 
 
 class Address(NamedTuple):
@@ -47,16 +47,16 @@ class StationSignals:
 class Begun:
     """An event that has begun."""
 
-    def __init__(self, kind: str, stage: Stage, undo: Callable[[], None] | None) -> None:
+    def __init__(self, kind: str, testbed: Testbed, undo: Callable[[], None] | None) -> None:
         self._kind = kind
-        self._stage = stage
+        self._testbed = testbed
         self._undo = undo
 
     @plain_errors
     def end(self) -> None:
         if self._undo is None:
             raise InputError(f'"{self._kind}" cannot be undone. Add a second event instead.')
-        self._stage.call(self._undo)
+        self._testbed.call(self._undo)
 
 
 class SafeStops:
@@ -80,12 +80,12 @@ class SafeStops:
 
 
 class _Fixture:
-    def __init__(self, stage: Stage, meter: Meter) -> None:
-        self._stage = stage
+    def __init__(self, testbed: Testbed, meter: Meter) -> None:
+        self._testbed = testbed
         self._meter = meter
 
     def __repr__(self) -> str:
-        return f"<{self._stage.bench.name} at {self.time:.3f} s>"
+        return f"<{self._testbed.bench.name} at {self.time:.3f} s>"
 
     @property
     def time(self) -> float:
@@ -97,7 +97,7 @@ class _Fixture:
 
     @plain_errors
     def station(self, name: str) -> StationSignals:
-        return StationSignals(name_in(self._stage.bench, "station", name), self._meter)
+        return StationSignals(name_in(self._testbed.bench, "station", name), self._meter)
 
     @plain_errors
     def signal(self, name: str) -> Any:
@@ -109,27 +109,27 @@ class _Fixture:
 
     @plain_errors
     def event(self, do: str, *, lasts: float | None = None, **keys: object) -> Begun:
-        incident = incident_of(self._stage.bench, do, lasts, keys)
+        incident = incident_of(self._testbed.bench, do, lasts, keys)
         self._admit(incident)
-        return Begun(do, self._stage, self._stage.call(lambda: self._stage.perform(incident)))
+        return Begun(do, self._testbed, self._testbed.call(lambda: self._testbed.perform(incident)))
 
     def _run(self, seconds: float) -> None:
-        self._stage.run_until(self._stage.time + seconds)
+        self._testbed.run_until(self._testbed.time + seconds)
 
     def _admit(self, incident: Incident) -> None:
         """Refuse an incident that this kind of bench cannot take."""
 
 
 class SupervisedBench(_Fixture):
-    def __init__(self, stage: Stage, meter: Meter, safe_stops: SafeStops) -> None:
-        super().__init__(stage, meter)
+    def __init__(self, testbed: Testbed, meter: Meter, safe_stops: SafeStops) -> None:
+        super().__init__(testbed, meter)
         self._safe_stops = safe_stops
 
     @plain_errors
     def set_schedule(self, schedule: Mapping[str, float]) -> None:
         if not isinstance(schedule, Mapping):
             raise InputError("set_schedule takes the power of each station in W, as {name: watts}.")
-        self._stage.desk.set_schedule(by_name(self._stage.bench, "station", schedule))
+        self._testbed.desk.set_schedule(by_name(self._testbed.bench, "station", schedule))
 
     def _run(self, seconds: float) -> None:
         super()._run(seconds)
@@ -137,10 +137,10 @@ class SupervisedBench(_Fixture):
 
 
 class LiveBench(SupervisedBench):
-    _stage: RealTimeStage
+    _testbed: RealTimeTestbed
 
     def _run(self, seconds: float) -> None:
-        if not self._stage.supervising:
+        if not self._testbed.supervising:
             self._safe_stops.raise_untold()
             skip_on_hardware("running on after the supervisor has ended")
         super()._run(seconds)
@@ -154,7 +154,7 @@ class LiveBench(SupervisedBench):
 class SimulatedDevices(_Fixture):
     @plain_errors
     def address(self, station: str) -> Address:
-        bench = self._stage.bench
+        bench = self._testbed.bench
         link = bench.stations[name_in(bench, "station", station)].link
         assert link and isinstance(link.endpoint, TcpEndpoint)
         return Address(link.endpoint.host, link.endpoint.port, link.unit)

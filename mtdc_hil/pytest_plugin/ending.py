@@ -8,7 +8,7 @@ import time
 from collections.abc import Iterator
 from types import FrameType
 
-from mtdc_hil.runtime.stage.real_time import RealTimeStage
+from mtdc_hil.scenarios.testbed.real_time import RealTimeTestbed
 
 _POLL = 0.02
 # How long the test may keep the interpreter from the control loop, in seconds.
@@ -16,14 +16,14 @@ _SWITCH_INTERVAL = 0.0005
 
 
 @contextlib.contextmanager
-def ending_in_order(stage: RealTimeStage) -> Iterator[None]:
-    """Runs the stage. A signal ends the session as Ctrl-C does, and only a second Ctrl-C cuts the ending short."""
+def ending_in_order(testbed: RealTimeTestbed) -> Iterator[None]:
+    """Runs the testbed. A signal ends the session as Ctrl-C does, and only a second Ctrl-C cuts the ending short."""
     ending = False
     received: list[int] = []
 
     def on_signal(number: int, _: FrameType | None) -> None:
         received.append(number)
-        stage.desk.stop()
+        testbed.desk.stop()
         if received.count(signal.SIGINT) > 1:
             raise KeyboardInterrupt("each board is on its last command, and its watchdog is still on")
         if not ending and len(received) == 1:
@@ -34,13 +34,13 @@ def ending_in_order(stage: RealTimeStage) -> Iterator[None]:
         sys.setswitchinterval(_SWITCH_INTERVAL)
         for number in _ending_signals():
             stack.callback(signal.signal, number, signal.signal(number, on_signal))
-        stack.enter_context(stage)
+        stack.enter_context(testbed)
         try:
             yield
         finally:
             ending, told = True, bool(received)
-            stage.desk.stop()
-            while stage.supervising:
+            testbed.desk.stop()
+            while testbed.supervising:
                 time.sleep(_POLL)
     if received and not told:
         raise KeyboardInterrupt("the live bench has ended in order")

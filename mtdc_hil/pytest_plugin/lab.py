@@ -19,9 +19,9 @@ from mtdc_hil.pytest_plugin.benches import LiveBench, SafeStops, SimulatedDevice
 from mtdc_hil.pytest_plugin.ending import ending_in_order
 from mtdc_hil.pytest_plugin.messages import failing_plainly, skip_on_hardware
 from mtdc_hil.pytest_plugin.meters import BoardMeter, Meter, PlantMeter, UnsupervisedMeter
-from mtdc_hil.runtime.stage.base import Stage
-from mtdc_hil.runtime.stage.real_time import RealTimeStage
-from mtdc_hil.runtime.stage.virtual import VirtualStage
+from mtdc_hil.scenarios.testbed.base import Testbed
+from mtdc_hil.scenarios.testbed.real_time import RealTimeTestbed
+from mtdc_hil.scenarios.testbed.virtual import VirtualTestbed
 
 
 class Lab:
@@ -40,36 +40,36 @@ class Lab:
             yield from fixture
 
     def devices(self, test: pytest.Item) -> Iterator[SimulatedDevices]:
-        with failing_plainly(), RealTimeStage(self._bench, plant_of(self._bench, _plant_keys(test)), None) as stage:
-            meter = UnsupervisedMeter(stage)
-            stage.call(meter.begin)
-            yield SimulatedDevices(stage, meter)
+        with failing_plainly(), RealTimeTestbed(self._bench, plant_of(self._bench, _plant_keys(test)), None) as testbed:
+            meter = UnsupervisedMeter(testbed)
+            testbed.call(meter.begin)
+            yield SimulatedDevices(testbed, meter)
 
     def _virtual(self, test: pytest.Item) -> Generator[SupervisedBench, None, None]:
         bench, keys = self._bench, {"stopped": self._start, **_plant_keys(test)}
-        with VirtualStage(bench, plant_of(bench, keys), RequestDesk(bench, start=keys["stopped"])) as stage:
-            meter = PlantMeter(stage)
-            yield SupervisedBench(stage, meter, _take_over(stage, meter))
+        with VirtualTestbed(bench, plant_of(bench, keys), RequestDesk(bench, start=keys["stopped"])) as testbed:
+            meter = PlantMeter(testbed)
+            yield SupervisedBench(testbed, meter, _take_over(testbed, meter))
 
     def _live(self, test: pytest.Item) -> Generator[SupervisedBench, None, None]:
         if test.get_closest_marker("mtdc_plant"):
             skip_on_hardware("the marker mtdc_plant")
         if self._trouble:
             raise DeviceError(f"the bench is left alone after {self._trouble}\nLook at it, and run pytest again.")
-        stage = RealTimeStage(self._admitted, None, RequestDesk(self._bench, start=self._start))
-        meter = BoardMeter(stage)
+        testbed = RealTimeTestbed(self._admitted, None, RequestDesk(self._bench, start=self._start))
+        meter = BoardMeter(testbed)
         try:
-            with ending_in_order(stage):
-                safe_stops = _take_over(stage, meter)
-                if not self._start and not _any_runs(stage.last):
+            with ending_in_order(testbed):
+                safe_stops = _take_over(testbed, meter)
+                if not self._start and not _any_runs(testbed.last):
                     raise DeviceError("no board is running. Give --start to start stopped boards.")
-                yield LiveBench(stage, meter, safe_stops)
+                yield LiveBench(testbed, meter, safe_stops)
         finally:
             # The next test would otherwise start again what a safe stop has just stopped.
-            if failure := stage.last and failure_of(stage.last):
+            if failure := testbed.last and failure_of(testbed.last):
                 self._trouble = f"{test.name}: {failure}"
         safe_stops.raise_untold()
-        if failure and not (stage.safe_stop and stage.safe_stop[1] == failure):
+        if failure and not (testbed.safe_stop and testbed.safe_stop[1] == failure):
             raise DeviceError(f"the run did not end in order: {failure}")
 
     @cached_property
@@ -105,15 +105,15 @@ def _plant_keys(test: pytest.Item) -> dict[str, Any]:
     return keys
 
 
-def _take_over(stage: Stage, meter: Meter) -> SafeStops:
+def _take_over(testbed: Testbed, meter: Meter) -> SafeStops:
     """A test's time begins when the supervisor has every station, which on a real link takes a while."""
-    while stage.last is None or stage.last.decision.mode is Mode.TAKING_OVER:
-        stage.run_until(stage.time + stage.bench.supervisor.period)
-    if failure := stage.last.decision.failure:
+    while testbed.last is None or testbed.last.decision.mode is Mode.TAKING_OVER:
+        testbed.run_until(testbed.time + testbed.bench.supervisor.period)
+    if failure := testbed.last.decision.failure:
         raise DeviceError(failure)
     safe_stops = SafeStops(meter)
-    stage.call(meter.begin)
-    stage.observers.append(safe_stops)
+    testbed.call(meter.begin)
+    testbed.observers.append(safe_stops)
     return safe_stops
 
 

@@ -12,12 +12,12 @@ from numpy.typing import NDArray
 from mtdc_hil.control.decision import Cycle, StationView
 from mtdc_hil.control.station.health import SILENT
 from mtdc_hil.errors import DeviceError, InputError
-from mtdc_hil.files.probes import NO_HEALTH, find_probes, needs_supervisor, probes_of
-from mtdc_hil.files.spelling import quoted
 from mtdc_hil.grid.bench import Station
 from mtdc_hil.grid.profile import OWN_MAP
 from mtdc_hil.pytest_plugin.messages import skip_on_hardware
-from mtdc_hil.runtime.stage.base import Signals, Stage
+from mtdc_hil.reading.spelling import quoted
+from mtdc_hil.scenarios.signals import NO_HEALTH, find_probes, needs_supervisor, probes_of
+from mtdc_hil.scenarios.testbed.base import Signals, Testbed
 
 
 class History(NamedTuple):
@@ -26,33 +26,33 @@ class History(NamedTuple):
 
 
 class Meter(ABC):
-    """Reads the signals of a stage, and keeps their history from `begin` on."""
+    """Reads the signals of a testbed, and keeps their history from `begin` on."""
 
-    def __init__(self, stage: Stage) -> None:
-        self._stage = stage
-        self._probes = probes_of(stage.bench)
+    def __init__(self, testbed: Testbed) -> None:
+        self._testbed = testbed
+        self._probes = probes_of(testbed.bench)
         self._origin = 0.0
         self._times = array("d")
         self._columns: dict[str, MutableSequence[Any]] = {}
 
     @property
     def time(self) -> float:
-        return self._stage.time - self._origin
+        return self._testbed.time - self._origin
 
     def begin(self) -> None:
-        """Call this as a job of the stage."""
-        self._origin, signals = self._stage.time, self._now()
+        """Call this as a job of the testbed."""
+        self._origin, signals = self._testbed.time, self._now()
         self._columns = {n: [] if probe.words else array("d") for n, probe in self._probes.items() if n in signals}
         self._keep(self._origin, signals)
         self._attach()
 
     def read(self, typed: str) -> float | str:
         name = self._name(typed)
-        return self._stage.call(lambda: self._value(name))
+        return self._testbed.call(lambda: self._value(name))
 
     def history(self, typed: str) -> History:
         column = self._columns[self._name(typed)]
-        return self._stage.call(lambda: History(np.array(self._times), np.array(column)))
+        return self._testbed.call(lambda: History(np.array(self._times), np.array(column)))
 
     @abstractmethod
     def _now(self) -> Signals: ...
@@ -86,13 +86,13 @@ class PlantMeter(Meter):
     """The true values at every integration step, so that no peak falls between two samples."""
 
     def _now(self) -> Signals:
-        return self._stage.true_signals(self._stage.simulation.signals())
+        return self._testbed.true_signals(self._testbed.simulation.signals())
 
     def _attach(self) -> None:
-        self._stage.simulation.watchers.append(self._watch)
+        self._testbed.simulation.watchers.append(self._watch)
 
     def _watch(self, time: float, of_plant: Mapping[str, float]) -> None:
-        self._keep(time, self._stage.true_signals(of_plant))
+        self._keep(time, self._testbed.true_signals(of_plant))
 
 
 class UnsupervisedMeter(PlantMeter):
@@ -110,17 +110,17 @@ class BoardMeter(Meter):
 
     @property
     def _views(self) -> Mapping[str, StationView]:
-        assert self._stage.last
-        return self._stage.last.decision.stations
+        assert self._testbed.last
+        return self._testbed.last.decision.stations
 
     def _now(self) -> Signals:
-        signals = self._stage.supervisor_signals()
+        signals = self._testbed.supervisor_signals()
         for name, view in self._views.items():
-            signals |= {f"{name}.{key}": v for key, v in _reported(self._stage.bench.stations[name], view).items()}
+            signals |= {f"{name}.{key}": v for key, v in _reported(self._testbed.bench.stations[name], view).items()}
         return signals
 
     def _attach(self) -> None:
-        self._stage.observers.append(self)
+        self._testbed.observers.append(self)
 
     def _value(self, name: str) -> float | str:
         station = name.rpartition(".")[0]

@@ -7,9 +7,9 @@ from mtdc_hil.control.desk import RequestDesk
 from mtdc_hil.files.bench import load_bench_from
 from mtdc_hil.files.examples import example_bench
 from mtdc_hil.grid.bench import Bench
-from mtdc_hil.grid.events import ReactiveLoad
-from mtdc_hil.grid.prefixes import with_prefix
+from mtdc_hil.plant.events import ReactiveLoad
 from mtdc_hil.plant.simulation import Simulation
+from mtdc_hil.reading.prefixes import with_prefix
 from mtdc_hil.runtime.simulator import serve_on_loopback
 from mtdc_hil.runtime.supervisor import supervise
 

@@ -4,7 +4,7 @@ import asyncio
 import math
 from time import perf_counter
 
-from mtdc_hil.links.device import LinkError, Links
+from mtdc_hil.devices.device import LinkError, Links
 
 
 class WallClock:

@@ -5,7 +5,7 @@ from time import perf_counter
 
 from firmware_interface.codec import Command, Status
 from mtdc_hil.control.snapshot import Reading
-from mtdc_hil.links.device import Device, LinkError
+from mtdc_hil.devices.device import Device, LinkError
 
 
 class Rendezvous:

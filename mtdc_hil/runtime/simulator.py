@@ -9,16 +9,16 @@ from collections.abc import AsyncIterator, Callable, Iterator
 from dataclasses import replace
 from time import perf_counter
 
+from mtdc_hil.devices.connect import stations_by_endpoint
+from mtdc_hil.devices.modbus.listener import serve_units
+from mtdc_hil.devices.modbus.profile_unit import ProfileUnit
+from mtdc_hil.devices.modbus.server import BoardUnit, ServedUnit
+from mtdc_hil.devices.sockets import is_loopback, socket_trouble
+from mtdc_hil.devices.udp.server import UdpServer, serve_datagrams
 from mtdc_hil.errors import DeviceError
 from mtdc_hil.grid.bench import Bench, Station
 from mtdc_hil.grid.link import LOOPBACK, Endpoint, Link, SerialEndpoint, TcpEndpoint, UdpEndpoint
 from mtdc_hil.grid.profile import OWN_MAP
-from mtdc_hil.links.connect import stations_by_endpoint
-from mtdc_hil.links.modbus.listener import serve_units
-from mtdc_hil.links.modbus.profile_unit import ProfileUnit
-from mtdc_hil.links.modbus.server import BoardUnit, ServedUnit
-from mtdc_hil.links.sockets import is_loopback, socket_trouble
-from mtdc_hil.links.udp.server import UdpServer, serve_datagrams
 from mtdc_hil.plant.simulation import Simulation
 
 Hook = Callable[[], None]

@@ -10,10 +10,10 @@ from mtdc_hil.control.controller import Controller
 from mtdc_hil.control.decision import Cycle, Mode, Observer
 from mtdc_hil.control.desk import RequestDesk
 from mtdc_hil.control.snapshot import Snapshot
+from mtdc_hil.devices.connect import open_links
+from mtdc_hil.devices.device import Links
 from mtdc_hil.files.schedule import Schedule
 from mtdc_hil.grid.bench import Bench
-from mtdc_hil.links.connect import open_links
-from mtdc_hil.links.device import Links
 from mtdc_hil.runtime.following import ScheduleFollower
 from mtdc_hil.runtime.pacing import LockStep, WallClock
 from mtdc_hil.runtime.poller import Poller, Rendezvous

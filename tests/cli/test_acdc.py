@@ -7,7 +7,7 @@ import sys
 import pytest
 
 from mtdc_hil.api.flows import solve_correction
-from mtdc_hil.control.correction import correct
+from mtdc_hil.api.review import review
 from mtdc_hil.errors import InputError, NoSolutionError
 from mtdc_hil.files.bench import load_bench_from
 from mtdc_hil.files.cases import parse_case
@@ -16,9 +16,9 @@ from mtdc_hil.grid.findings import Severity
 from mtdc_hil.plant.simulation import Simulation
 from mtdc_hil.powerflow.acdc.bench import ac_findings, case_of, with_true_limits
 from mtdc_hil.powerflow.acdc.methods import solve_acdc_flow
-from mtdc_hil.runtime.review import review
 from mtdc_hil.runtime.simulator import serve_in_thread
 from mtdc_hil.runtime.virtual import VirtualRig
+from mtdc_hil.studies.correction import correct
 from tests.support.benches import FOUR_TERMINAL, bench_from, edited
 from tests.support.cases import WEAK_BENCH, WEAK_GRID, case_from, public
 from tests.support.program import CONFIG, mtdc_hil

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from firmware_interface.register_map import Option
-from mtdc_hil.grid.events import AcFault, AcFaultEnd, BoardFault, BoardFaultEnd, Fault, ReactiveLoad
+from mtdc_hil.plant.events import AcFault, AcFaultEnd, BoardFault, BoardFaultEnd, Fault, ReactiveLoad
 from tests.support.plant import Trace
 from tests.support.supervised import MW, Supervised, with_controls, with_keys
 

@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 
 from firmware_interface.register_map import Control, ReactiveControl
-from mtdc_hil.control.correction import correct
 from mtdc_hil.control.decision import Mode
-from mtdc_hil.grid.events import Deviations
 from mtdc_hil.grid.laws import Law
+from mtdc_hil.plant.events import Deviations
+from mtdc_hil.studies.correction import correct
 from tests.support.benches import FOUR_TERMINAL, LAB_BENCH, bench_from
 from tests.support.grids import random_bench
 from tests.support.supervised import MW, REVERSAL, STATIONS, Supervised, with_controls, with_keys

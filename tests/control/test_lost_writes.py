@@ -13,9 +13,9 @@ from firmware_interface.register_map import State
 from mtdc_hil.control.controller import Controller
 from mtdc_hil.control.desk import RequestDesk
 from mtdc_hil.control.snapshot import Reading, Snapshot
-from mtdc_hil.grid.events import BoardFault, BoardFaultEnd, Fault
 from mtdc_hil.grid.laws import Law
 from mtdc_hil.grid.limits import DQ_POWER
+from mtdc_hil.plant.events import BoardFault, BoardFaultEnd, Fault
 from mtdc_hil.powerflow.dc import solve_dc_flow
 from tests.support.benches import bench_from
 from tests.support.grids import random_bench_text

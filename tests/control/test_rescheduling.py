@@ -6,7 +6,7 @@ from scipy.optimize import minimize
 
 from firmware_interface.register_map import Control
 from mtdc_hil.control.planning.nearest import nearest
-from mtdc_hil.grid.events import BoardReset, Deviations, LineTrip, StationTrip
+from mtdc_hil.plant.events import BoardReset, Deviations, LineTrip, StationTrip
 from tests.support.benches import FOUR_TERMINAL, LAB_BENCH, edited
 from tests.support.supervised import MW, STATIONS, Supervised, with_controls, with_keys
 

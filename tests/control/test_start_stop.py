@@ -5,8 +5,8 @@ import pytest
 
 from firmware_interface.register_map import Control, State
 from mtdc_hil.control.decision import Mode
-from mtdc_hil.grid.events import BoardFault, BoardFaultEnd, BoardReset, Deviations, Fault, StationTrip
 from mtdc_hil.grid.laws import Law
+from mtdc_hil.plant.events import BoardFault, BoardFaultEnd, BoardReset, Deviations, Fault, StationTrip
 from tests.support.benches import FOUR_TERMINAL, LAB_BENCH
 from tests.support.supervised import MW, STATIONS, Supervised, with_controls, with_keys
 

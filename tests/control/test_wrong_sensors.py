@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from mtdc_hil.control.decision import Health, Mode
-from mtdc_hil.grid.events import BoardFault, Deviations, Fault, LineTrip, StationTrip
+from mtdc_hil.plant.events import BoardFault, Deviations, Fault, LineTrip, StationTrip
 from tests.support.benches import FOUR_TERMINAL, bench_from
 from tests.support.grids import random_bench_text
 from tests.support.supervised import REVERSAL, STATIONS, Supervised, with_keys

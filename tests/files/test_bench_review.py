@@ -1,10 +1,10 @@
 import pytest
 
+from mtdc_hil.api.review import review
 from mtdc_hil.api.session import admit
 from mtdc_hil.files.bench import load_bench
 from mtdc_hil.files.bench.review import review_units
 from mtdc_hil.grid.findings import Severity
-from mtdc_hil.runtime.review import review
 from tests.support.benches import FOUR_TERMINAL, bench_from, edited
 from tests.support.program import CONFIG
 

@@ -8,12 +8,12 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from mtdc_hil.control.correction import correct
-from mtdc_hil.grid.events import Deviations, LineReclose, LineTrip
 from mtdc_hil.plant.equations import Equations
+from mtdc_hil.plant.events import Deviations, LineReclose, LineTrip
 from mtdc_hil.plant.simulation import Simulation
 from mtdc_hil.plant.steady_state import steady_state
 from mtdc_hil.powerflow.dc import solve_dc_flow
+from mtdc_hil.studies.correction import correct
 from tests.support.benches import FOUR_TERMINAL, LAB_BENCH, bench_from
 from tests.support.grids import random_bench
 from tests.support.plant import Trace, send

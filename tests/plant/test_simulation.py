@@ -7,7 +7,7 @@ import pytest
 
 from firmware_interface.register_map import Control, Flag, Option, State
 from mtdc_hil.errors import InputError, NoSolutionError
-from mtdc_hil.grid.events import AcFault, AcFaultEnd, Deviations, LineTrip, ReactiveLoad, StationTrip, Suppressor
+from mtdc_hil.plant.events import AcFault, AcFaultEnd, Deviations, LineTrip, ReactiveLoad, StationTrip, Suppressor
 from mtdc_hil.plant.simulation import Simulation
 from tests.support.benches import FOUR_TERMINAL, bench_from, edited
 from tests.support.grids import random_bench

@@ -38,7 +38,7 @@ def test_a_run_that_does_not_use_it_imports_next_to_nothing(pytester):
 
 
 def test_the_program_does_not_need_pytest():
-    code = "import sys; sys.modules['pytest'] = None; import mtdc_hil.cli.app, mtdc_hil.runtime.scenario"
+    code = "import sys; sys.modules['pytest'] = None; import mtdc_hil.cli.app, mtdc_hil.scenarios.runner"
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
 
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from mtdc_hil import DeviceError, InputError
-from mtdc_hil.grid.incidents import KINDS
 from mtdc_hil.pytest_plugin.lab import Lab
+from mtdc_hil.scenarios.incidents import KINDS
 from tests.support.program import CONFIG
 
 RATED = 0.6e6  # 0.1 % of a station's rating

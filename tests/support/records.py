@@ -4,8 +4,8 @@ import gzip
 from dataclasses import replace
 from functools import cache
 
-from mtdc_hil.grid.events import BoardFault, BoardFaultEnd, Fault, StationTrip
-from mtdc_hil.observe.record import Recorder
+from mtdc_hil.plant.events import BoardFault, BoardFaultEnd, Fault, StationTrip
+from mtdc_hil.records import Recorder
 from mtdc_hil.runtime.virtual import VirtualRig
 from tests.support.benches import LAB_BENCH, bench_from
 

@@ -7,13 +7,13 @@ import socket
 import struct
 from dataclasses import replace
 
+from mtdc_hil.devices.connect import open_links
+from mtdc_hil.devices.device import LinkError
+from mtdc_hil.devices.modbus.framing import Frame, RtuFraming, TcpFraming, request_size
+from mtdc_hil.devices.modbus.server import respond
+from mtdc_hil.devices.pseudo_terminal import PseudoTerminal
 from mtdc_hil.grid.link import Link, SerialEndpoint, TcpEndpoint
 from mtdc_hil.grid.profile import OWN_MAP
-from mtdc_hil.links.connect import open_links
-from mtdc_hil.links.device import LinkError
-from mtdc_hil.links.modbus.framing import Frame, RtuFraming, TcpFraming, request_size
-from mtdc_hil.links.modbus.server import respond
-from mtdc_hil.links.pseudo_terminal import PseudoTerminal
 from mtdc_hil.plant.board import RegisterError
 
 KINDS = ("tcp", "rtu-tcp", "serial")

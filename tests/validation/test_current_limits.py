@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from mtdc_hil.grid.events import AcFault, AcFaultEnd, ReactiveLoad
+from mtdc_hil.plant.events import AcFault, AcFaultEnd, ReactiveLoad
 from mtdc_hil.plant.simulation import Simulation
 from mtdc_hil.runtime.virtual import VirtualRig
 from tests.support.benches import bench_from

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from firmware_interface.register_map import Control
-from mtdc_hil.control.correction import correct
 from mtdc_hil.powerflow.dc import solve_dc_flow
+from mtdc_hil.studies.correction import correct
 from tests.support.benches import FOUR_TERMINAL, bench_from
 
 DATA = tomllib.loads(Path(__file__).with_name("droop_correction.toml").read_text(encoding="utf-8"))

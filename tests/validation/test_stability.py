@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 from mtdc_hil.files.bench.parameters import find_parameter
-from mtdc_hil.stability.analysis import Analysis
-from mtdc_hil.stability.sweep import sweep
+from mtdc_hil.studies.stability.analysis import Analysis
+from mtdc_hil.studies.stability.sweep import sweep
 from tests.support.mmc import ZHANGBEI, zhangbei
 
 PAPER = tomllib.loads(Path(__file__).with_name("stability.toml").read_text(encoding="utf-8"))

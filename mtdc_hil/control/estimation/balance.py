@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from mtdc_hil.control.station.terminal import Terminal
 from mtdc_hil.grid.bench import DcGrid
 from mtdc_hil.grid.network import Vector
-from mtdc_hil.grid.prefixes import with_prefix
+from mtdc_hil.reading.prefixes import with_prefix
 
 # Each sensor's gain may be off by this share.
 _GAIN_ERROR = 0.01

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from mtdc_hil.control.journal import Journal
 from mtdc_hil.control.planning.planner import Goal, Plan
 from mtdc_hil.control.station.terminal import Terminal
-from mtdc_hil.grid.prefixes import with_prefix
+from mtdc_hil.reading.prefixes import with_prefix
 
 # Shares of the rating: the least that counts as a cut, and the least change of one that is worth another event.
 _LEAST_CUT = 0.001

@@ -11,7 +11,7 @@ from firmware_interface.register_map import State
 from mtdc_hil.control.estimation.sensitivity import ReducedGrid
 from mtdc_hil.control.snapshot import Reading
 from mtdc_hil.grid.bench import DcGrid, Station
-from mtdc_hil.grid.prefixes import with_prefix
+from mtdc_hil.reading.prefixes import with_prefix
 
 _FIRST_MEASUREMENT = Status._fields.index("u_dc")
 _NO_READING = Reading()

@@ -8,9 +8,9 @@ from mtdc_hil.files.bench import ac, dynamics, links, mqtt
 from mtdc_hil.files.bench.grids import dc_grids
 from mtdc_hil.files.bench.schema import BenchFile
 from mtdc_hil.files.bench.sources import MAX_BYTES, Sources
-from mtdc_hil.files.text import read_bytes
-from mtdc_hil.files.toml_file import mistake, parse_toml
 from mtdc_hil.grid.bench import Bench
+from mtdc_hil.reading.text import read_bytes
+from mtdc_hil.reading.toml_file import mistake, parse_toml
 
 __all__ = ["build_bench", "load_bench", "load_bench_from"]
 

@@ -6,9 +6,9 @@ from pydantic import Field, field_validator
 
 from mtdc_hil.files.bench.lcc import LinkTable
 from mtdc_hil.files.bench.sources import Sources
-from mtdc_hil.files.fields import Integer, Number, Quantity
-from mtdc_hil.files.toml_file import Table
 from mtdc_hil.grid.bench import Bench
+from mtdc_hil.reading.fields import Integer, Number, Quantity
+from mtdc_hil.reading.toml_file import Table
 
 if TYPE_CHECKING:
     from mtdc_hil.files.bench.schema import BenchFile

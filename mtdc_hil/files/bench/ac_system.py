@@ -9,8 +9,6 @@ from mtdc_hil.files.bench.schema import BenchFile
 from mtdc_hil.files.bench.sources import Sources
 from mtdc_hil.files.bench.station import StationTable
 from mtdc_hil.files.cases import MAX_BYTES, parse_ac_case
-from mtdc_hil.files.spelling import folded
-from mtdc_hil.files.toml_file import mistake
 from mtdc_hil.grid.ac import AcSystem
 from mtdc_hil.grid.ac_case import Case
 from mtdc_hil.grid.ac_converter import Circuit
@@ -18,6 +16,8 @@ from mtdc_hil.grid.ac_lcc import LccEnd, LccLink, LccMode, TapChanger
 from mtdc_hil.grid.ac_network import AcNetwork, Branch, Bus, BusId, BusKind, Generator
 from mtdc_hil.grid.bench import Bench
 from mtdc_hil.powerflow.acdc.bench import dc_side_schedule
+from mtdc_hil.reading.spelling import folded
+from mtdc_hil.reading.toml_file import mistake
 
 _MOST_LINKS = 100
 

@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING, Annotated
 
 from mtdc_hil.files.bench.mmc import MmcTable, mmc_data
 from mtdc_hil.files.bench.sources import Sources
-from mtdc_hil.files.fields import Quantity
-from mtdc_hil.files.toml_file import Table, mistake
 from mtdc_hil.grid.bench import Bench, Line, Station
 from mtdc_hil.grid.dynamics import LineDynamics, StationDynamics
-from mtdc_hil.grid.prefixes import with_prefix
+from mtdc_hil.reading.fields import Quantity
+from mtdc_hil.reading.prefixes import with_prefix
+from mtdc_hil.reading.toml_file import Table, mistake
 
 if TYPE_CHECKING:
     from mtdc_hil.files.bench.schema import BenchFile

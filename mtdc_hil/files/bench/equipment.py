@@ -4,10 +4,10 @@ from typing import Annotated, Any, Self
 
 from pydantic import ModelWrapValidatorHandler, model_validator
 
-from mtdc_hil.files.fields import Quantity
-from mtdc_hil.files.slips import MILLI_REMEDY, is_milli_for_mega
-from mtdc_hil.files.spelling import folded_keyword
-from mtdc_hil.files.toml_file import Table, as_typed
+from mtdc_hil.reading.fields import Quantity
+from mtdc_hil.reading.spelling import folded_keyword
+from mtdc_hil.reading.toml_file import Table, as_typed
+from mtdc_hil.reading.wrong_prefix import MILLI_REMEDY, is_milli_for_mega
 
 # Converters from 200 V to 500 kV have a base impedance within a factor of about 30 of this, in ohms.
 _USUAL_IMPEDANCE = 10.0

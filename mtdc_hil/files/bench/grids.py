@@ -4,11 +4,11 @@ from collections.abc import Iterable, Sequence
 
 from mtdc_hil.files.bench.schema import BenchFile, GridTable
 from mtdc_hil.files.bench.station import StationTable
-from mtdc_hil.files.spelling import folded, suggest
-from mtdc_hil.files.toml_file import mistake
 from mtdc_hil.grid.bench import DcGrid, Line
-from mtdc_hil.grid.prefixes import with_prefix
 from mtdc_hil.grid.topology import connected_groups
+from mtdc_hil.reading.prefixes import with_prefix
+from mtdc_hil.reading.spelling import folded, suggest
+from mtdc_hil.reading.toml_file import mistake
 
 # A reference this many times above or below the grid's voltage is a slip of the unit.
 _VOLTAGE_SLIP = 3.0

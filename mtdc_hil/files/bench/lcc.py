@@ -6,8 +6,8 @@ from typing import Annotated, Self
 from pydantic import model_validator
 
 from mtdc_hil.files.bench.equipment import EquipmentTable
-from mtdc_hil.files.fields import Choice, Integer, Name, Number, Quantity
-from mtdc_hil.files.toml_file import Table
+from mtdc_hil.reading.fields import Choice, Integer, Name, Number, Quantity
+from mtdc_hil.reading.toml_file import Table
 
 _MOST_BRIDGES = 64
 _MOST_STEPS = 1_000

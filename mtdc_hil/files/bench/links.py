@@ -8,12 +8,12 @@ from pydantic import PlainValidator
 
 from mtdc_hil.errors import InputError
 from mtdc_hil.files.bench.sources import Sources
-from mtdc_hil.files.spelling import quoted
-from mtdc_hil.files.toml_file import Table, mistake
 from mtdc_hil.grid.bench import Bench
 from mtdc_hil.grid.datagram import PRESETS
 from mtdc_hil.grid.link import LOOPBACK, Endpoint, Link, SerialEndpoint, UdpEndpoint, link_from
 from mtdc_hil.grid.profile import Profile
+from mtdc_hil.reading.spelling import quoted
+from mtdc_hil.reading.toml_file import Table, mistake
 
 if TYPE_CHECKING:
     from mtdc_hil.files.bench.schema import BenchFile

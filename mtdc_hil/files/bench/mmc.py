@@ -6,11 +6,11 @@ from typing import Annotated, Self
 
 from pydantic import field_validator, model_validator
 
-from mtdc_hil.files.fields import Flag, Integer, Number, Quantity
-from mtdc_hil.files.toml_file import Table, mistake
 from mtdc_hil.grid.dynamics import AVERAGE_KEYS
 from mtdc_hil.grid.mmc import MmcData
-from mtdc_hil.grid.prefixes import with_prefix
+from mtdc_hil.reading.fields import Flag, Integer, Number, Quantity
+from mtdc_hil.reading.prefixes import with_prefix
+from mtdc_hil.reading.toml_file import Table, mistake
 
 _MOST_SUBMODULES = 10_000
 

@@ -12,11 +12,11 @@ from typing import TYPE_CHECKING, Annotated, Any, Self
 from pydantic import AfterValidator, model_validator
 
 from mtdc_hil.files.bench.sources import Sources
-from mtdc_hil.files.fields import Flag, Quantity
-from mtdc_hil.files.spelling import folded_keyword
-from mtdc_hil.files.toml_file import Table
 from mtdc_hil.grid.bench import Bench
 from mtdc_hil.grid.mqtt import MqttSettings
+from mtdc_hil.reading.fields import Flag, Quantity
+from mtdc_hil.reading.spelling import folded_keyword
+from mtdc_hil.reading.toml_file import Table
 
 if TYPE_CHECKING:
     from mtdc_hil.files.bench.schema import BenchFile

@@ -12,11 +12,11 @@ from mtdc_hil.files.bench.mmc import MmcTable
 from mtdc_hil.files.bench.schema import BenchFile
 from mtdc_hil.files.bench.sources import Sources
 from mtdc_hil.files.bench.station import DROOP_UNITS, StationTable
-from mtdc_hil.files.fields import Number, Quantity
-from mtdc_hil.files.spelling import folded, quoted
-from mtdc_hil.files.toml_file import Table, parse_toml
 from mtdc_hil.grid.bench import Bench
 from mtdc_hil.grid.dynamics import AVERAGE_KEYS
+from mtdc_hil.reading.fields import Number, Quantity
+from mtdc_hil.reading.spelling import folded, quoted
+from mtdc_hil.reading.toml_file import Table, parse_toml
 
 _Path = tuple[str | int, ...]
 

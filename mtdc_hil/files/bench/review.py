@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from mtdc_hil.grid.bench import Bench, DcGrid
 from mtdc_hil.grid.findings import Finding, Severity
 from mtdc_hil.grid.limits import rated_current
-from mtdc_hil.grid.prefixes import with_prefix
+from mtdc_hil.reading.prefixes import with_prefix
 
 _MOST_CURRENT = 1e5  # amperes; transmission converters carry a few thousand
 

@@ -8,9 +8,9 @@ from pydantic import Field, field_validator, model_validator
 from mtdc_hil.files.bench import ac, dynamics, mqtt
 from mtdc_hil.files.bench.settings import SafeStopTable, SupervisorTable
 from mtdc_hil.files.bench.station import Current, StationTable, Voltage
-from mtdc_hil.files.fields import Name, Quantity
-from mtdc_hil.files.spelling import folded
-from mtdc_hil.files.toml_file import Table, Versioned
+from mtdc_hil.reading.fields import Name, Quantity
+from mtdc_hil.reading.spelling import folded
+from mtdc_hil.reading.toml_file import Table, Versioned
 
 MAX_STATIONS = 1_000
 MAX_JUNCTIONS = 2_000

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from mtdc_hil.errors import InputError
-from mtdc_hil.files.spelling import quoted
-from mtdc_hil.files.text import MEGABYTE, check_size, read_bytes
+from mtdc_hil.reading.spelling import quoted
+from mtdc_hil.reading.text import MEGABYTE, check_size, read_bytes
 
 MAX_BYTES = 5 * MEGABYTE
 

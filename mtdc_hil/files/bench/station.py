@@ -7,11 +7,11 @@ from pydantic import ValidationInfo, field_validator, model_validator
 from firmware_interface.register_map import Control, ReactiveControl
 from mtdc_hil.files.bench import ac, dynamics, links
 from mtdc_hil.files.bench.equipment import EquipmentTable
-from mtdc_hil.files.fields import Choice, Flag, Integer, Name, Quantity
 from mtdc_hil.grid.bench import Station
 from mtdc_hil.grid.laws import DROOP_CONTROLS, Law, Reactive
 from mtdc_hil.grid.limits import CurrentLimits, Limiter, circle_remainder, rated_current
-from mtdc_hil.grid.prefixes import with_prefix
+from mtdc_hil.reading.fields import Choice, Flag, Integer, Name, Quantity
+from mtdc_hil.reading.prefixes import with_prefix
 
 _CONTROLS = {
     "power": Control.POWER,

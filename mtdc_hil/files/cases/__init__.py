@@ -6,10 +6,10 @@ from pathlib import Path
 from mtdc_hil.files.cases.ac_tables import read_network
 from mtdc_hil.files.cases.dc_tables import read_case
 from mtdc_hil.files.cases.variables import AC_VARIABLES, DC_VARIABLES, Variables
-from mtdc_hil.files.spelling import quoted
-from mtdc_hil.files.text import MEGABYTE, read_bytes
 from mtdc_hil.grid.ac_case import Case
-from mtdc_hil.grid.words import listed
+from mtdc_hil.reading.lists import listed
+from mtdc_hil.reading.spelling import quoted
+from mtdc_hil.reading.text import MEGABYTE, read_bytes
 
 MAX_BYTES = 64 * MEGABYTE
 

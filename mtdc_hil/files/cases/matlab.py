@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
 
 from mtdc_hil.errors import InputError
-from mtdc_hil.files.spelling import quoted
+from mtdc_hil.reading.spelling import quoted
 
 _LINE = re.compile(r"\S[^\n]*")
 _TEXT_OR_COMMENT = re.compile(r"""'[^']*'|"[^"]*"|[%#].*|\.\.\..*""")

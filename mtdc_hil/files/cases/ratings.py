@@ -7,9 +7,9 @@ from typing import NamedTuple
 from mtdc_hil.errors import NoSolutionError
 from mtdc_hil.grid.ac_converter import Converter
 from mtdc_hil.grid.limits import CurrentLimits, circle_remainder, rated_current
-from mtdc_hil.grid.words import listed
 from mtdc_hil.powerflow.acdc.methods import solve_acdc_flow
 from mtdc_hil.powerflow.acdc.result import AcDcFlow
+from mtdc_hil.reading.lists import listed
 
 SPARE = 1.2  # a rating that the file does not give, over the power that flows
 _REACTIVE_SHARE = 1 / 3  # of the current circle, as in a bench's default limits

@@ -5,8 +5,8 @@ from collections.abc import Collection, Iterator, Sequence
 
 from mtdc_hil.errors import InputError
 from mtdc_hil.files.cases.matlab import Matrix, error_at
-from mtdc_hil.files.spelling import quoted
 from mtdc_hil.grid.ac_network import Range
+from mtdc_hil.reading.spelling import quoted
 
 _LARGEST = 1e12
 _SMALLEST = 1e-12

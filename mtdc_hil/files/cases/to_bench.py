@@ -10,9 +10,9 @@ from mtdc_hil.errors import InputError
 from mtdc_hil.files.cases.ratings import SPARE, ratings_of, within_ratings
 from mtdc_hil.grid.ac_case import DcBus
 from mtdc_hil.grid.ac_converter import Converter
-from mtdc_hil.grid.prefixes import prefix_for
 from mtdc_hil.powerflow.acdc.result import AcDcFlow
 from mtdc_hil.powerflow.acdc.roles import assign_roles
+from mtdc_hil.reading.prefixes import prefix_for
 
 _FIRST_PORT = 5021
 _TIE = 1e-4  # per unit: the line between two stations of one DC bus

@@ -3,8 +3,8 @@
 from mtdc_hil.errors import InputError
 from mtdc_hil.files.cases.matlab import Matrix, read_matrices
 from mtdc_hil.files.cases.tables import CaseTable, scalar
-from mtdc_hil.files.text import decode
-from mtdc_hil.grid.words import listed
+from mtdc_hil.reading.lists import listed
+from mtdc_hil.reading.text import decode
 
 AC_VARIABLES = frozenset({"basemva", "basemvaac", "bus", "gen", "branch"})
 DC_VARIABLES = frozenset({"basemvadc", "dcpol", "pol", "busdc", "dcbus", "convdc", "dcconv", "branchdc", "dcbranch"})

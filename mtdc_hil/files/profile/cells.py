@@ -4,11 +4,11 @@ import re
 import struct
 from enum import IntEnum
 
-from mtdc_hil.files.numbers import parse_number
 from mtdc_hil.files.profile.settings import Numbering, choose, is_hexadecimal, whole_number
-from mtdc_hil.files.spelling import folded, quoted
-from mtdc_hil.files.units import AmbiguousUnitError, unit_factor
 from mtdc_hil.grid.signal import RegisterType
+from mtdc_hil.reading.numbers import parse_number
+from mtdc_hil.reading.spelling import folded, quoted
+from mtdc_hil.reading.units import AmbiguousUnitError, unit_factor
 
 ANY_UNIT = "SI"  # for a value whose unit goes with the control mode, as in our own map
 SIGNS = {"+": 1, "-": -1, "1": 1, "+1": 1, "-1": -1, "normal": 1, "reversed": -1, "inverted": -1}

@@ -9,8 +9,6 @@ from typing import TypeVar
 
 from firmware_interface.register_map import COMMAND_BLOCK, STATUS_BLOCK
 from mtdc_hil.errors import InputError
-from mtdc_hil.files.csv_table import CsvTable
-from mtdc_hil.files.numbers import plain
 from mtdc_hil.files.profile.cells import (
     SIGNS,
     codes_in,
@@ -23,8 +21,6 @@ from mtdc_hil.files.profile.cells import (
     unit_of,
 )
 from mtdc_hil.files.profile.settings import Settings, byte_order, choose, is_like_a_setting
-from mtdc_hil.files.spelling import folded_keyword, quoted
-from mtdc_hil.files.toml_file import mistake
 from mtdc_hil.grid.profile import (
     CODED_SIGNALS,
     COMMAND_SEQUENCE,
@@ -36,6 +32,10 @@ from mtdc_hil.grid.profile import (
     UNUSED,
 )
 from mtdc_hil.grid.signal import RegisterType, Signal
+from mtdc_hil.reading.csv_table import CsvTable
+from mtdc_hil.reading.numbers import plain
+from mtdc_hil.reading.spelling import folded_keyword, quoted
+from mtdc_hil.reading.toml_file import mistake
 
 T = TypeVar("T")
 

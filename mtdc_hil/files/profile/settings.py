@@ -7,11 +7,11 @@ from dataclasses import dataclass
 from enum import Enum
 from typing import Any, TypeVar
 
-from mtdc_hil.files.numbers import parse_number, plain
-from mtdc_hil.files.spelling import folded_keyword, quoted, suggest
-from mtdc_hil.files.toml_file import mistake
 from mtdc_hil.grid.profile import LONGEST_READ, LONGEST_WRITE
 from mtdc_hil.grid.signal import ByteOrder
+from mtdc_hil.reading.numbers import parse_number, plain
+from mtdc_hil.reading.spelling import folded_keyword, quoted, suggest
+from mtdc_hil.reading.toml_file import mistake
 
 T = TypeVar("T")
 

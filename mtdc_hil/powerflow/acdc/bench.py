@@ -13,12 +13,12 @@ from mtdc_hil.grid.bench import Bench, Station
 from mtdc_hil.grid.findings import Finding, Severity
 from mtdc_hil.grid.laws import Law, Reactive
 from mtdc_hil.grid.limits import Limiter
-from mtdc_hil.grid.prefixes import with_prefix
-from mtdc_hil.grid.words import listed
 from mtdc_hil.powerflow.acdc.methods import solve_acdc_flow
 from mtdc_hil.powerflow.acdc.result import AcDcFlow
 from mtdc_hil.powerflow.acdc.violations import SLACK, Equipment, violations, warnings
 from mtdc_hil.powerflow.dc import solve_dc_flow
+from mtdc_hil.reading.lists import listed
+from mtdc_hil.reading.prefixes import with_prefix
 
 _CONVERSION_TOLERANCE = 1e-9
 _NAMED = 3  # violations in one finding

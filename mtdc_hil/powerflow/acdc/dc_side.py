@@ -4,10 +4,10 @@ import numpy as np
 
 from mtdc_hil.errors import NoSolutionError
 from mtdc_hil.grid.ac_case import Case
-from mtdc_hil.grid.words import listed
 from mtdc_hil.powerflow.acdc.capability import Axis, Point
 from mtdc_hil.powerflow.acdc.linear import Floats
 from mtdc_hil.powerflow.acdc.station import StationModel
+from mtdc_hil.reading.lists import listed
 
 _BALANCED = 1e-10
 

@@ -8,11 +8,11 @@ import numpy as np
 from mtdc_hil.errors import NoSolutionError
 from mtdc_hil.grid.ac import Method
 from mtdc_hil.grid.ac_case import Case
-from mtdc_hil.grid.prefixes import with_prefix
 from mtdc_hil.powerflow.acdc.equations import Equations
 from mtdc_hil.powerflow.acdc.linear import Block, Floats, Linearisation
 from mtdc_hil.powerflow.acdc.result import AcDcFlow, read_flow
 from mtdc_hil.powerflow.acdc.roles import assign_roles, without_dead_buses
+from mtdc_hil.reading.prefixes import with_prefix
 
 TOLERANCE = 1e-6  # on the largest correction, in per unit and radians
 

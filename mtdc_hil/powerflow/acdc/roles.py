@@ -9,7 +9,7 @@ from mtdc_hil.grid.ac_case import Case
 from mtdc_hil.grid.ac_converter import Converter
 from mtdc_hil.grid.ac_network import BusId, BusKind
 from mtdc_hil.grid.topology import connected_groups
-from mtdc_hil.grid.words import listed
+from mtdc_hil.reading.lists import listed
 
 
 def dc_grids(case: Case) -> list[list[str]]:

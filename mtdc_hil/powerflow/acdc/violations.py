@@ -8,11 +8,11 @@ from typing import NamedTuple
 from firmware_interface.register_map import Control
 from mtdc_hil.grid.ac_network import BusId, Range
 from mtdc_hil.grid.limits import DQ_POWER
-from mtdc_hil.grid.prefixes import with_prefix
 from mtdc_hil.powerflow.acdc.capability import CURRENT, MODULATION
 from mtdc_hil.powerflow.acdc.result import AcDcFlow
 from mtdc_hil.powerflow.acdc.roles import dc_grids
 from mtdc_hil.powerflow.lcc.warnings import link_warnings
+from mtdc_hil.reading.prefixes import with_prefix
 
 SLACK = 1e-3  # what is set to its rating is not over it
 _ROUNDING = 1e-5  # of the base

@@ -4,8 +4,8 @@ import math
 from collections.abc import Iterator
 
 from mtdc_hil.grid.ac_lcc import LccLink, LccMode
-from mtdc_hil.grid.prefixes import with_prefix
 from mtdc_hil.powerflow.lcc.link import LinkFlow
+from mtdc_hil.reading.prefixes import with_prefix
 
 _WIDEST_OVERLAP = math.radians(60)
 _ROUNDING = 1e-9

@@ -6,9 +6,9 @@ from collections.abc import Callable
 
 from firmware_interface.codec import Command, Status, decode_command, decode_status, encode_command
 from firmware_interface.register_map import COMMAND_BLOCK, STATUS_BLOCK, Control, Option, State
+from mtdc_hil.devices.modbus.bus import RegisterClient
+from mtdc_hil.devices.modbus.pdu import ExceptionReply
 from mtdc_hil.errors import DeviceError
-from mtdc_hil.links.modbus.bus import RegisterClient
-from mtdc_hil.links.modbus.pdu import ExceptionReply
 
 _POLL = 0.01
 # Neither byte of a sequence is a valid control, so a board that mixes up addresses or bytes cannot start on one.

@@ -2,8 +2,8 @@ import re
 
 import pytest
 
+from mtdc_hil.devices.connect import open_links
 from mtdc_hil.errors import InputError
-from mtdc_hil.links.connect import open_links
 from tests.support.benches import LAB_BENCH, bench_from, edited
 
 UDP = "udp://127.0.0.1:25000?layout=villas&listen=25001"

@@ -6,8 +6,8 @@ from scipy.integrate import solve_ivp
 
 from firmware_interface.register_map import Flag
 from mtdc_hil.errors import InputError
-from mtdc_hil.grid.events import ReactiveLoad, StationTrip, Suppressor
 from mtdc_hil.plant.equations import Equations
+from mtdc_hil.plant.events import ReactiveLoad, StationTrip, Suppressor
 from mtdc_hil.plant.exponential import ExponentialStepper
 from mtdc_hil.plant.simulation import Simulation
 from mtdc_hil.plant.steady_state import steady_state

@@ -1,0 +1,106 @@
+"""The fewest requests that carry a profile's signals, and the way between their bytes and values."""
+
+import contextlib
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from itertools import pairwise
+
+from firmware_interface.codec import CodecError
+from firmware_interface.register_map import Control
+from mtdc_hil.devices.modbus.batch import Batch
+from mtdc_hil.devices.modbus.pdu import READ_HOLDING, READ_INPUT, Request, read_request, write_request
+from mtdc_hil.grid.profile import COMMAND_SEQUENCE, FILL, SEQUENCE_END, SETPOINT_SIGNALS, Profile
+from mtdc_hil.grid.signal import Signal
+
+Values = Mapping[str, float]
+
+
+def exponent_of(signal: Signal, values: Values) -> float:
+    return values[signal.scale_register.name] if signal.scale_register else 0
+
+
+def readable(profile: Profile, is_input: bool) -> set[int]:
+    """The addresses that the device is known to answer for: those defined, and the gaps that it allows."""
+    signals = (*profile.signals, *profile.scale_registers)
+    defined = sorted({address for s in signals if s.is_input == is_input for address in s.span})
+    gaps = (range(low + 1, high) for low, high in pairwise(defined))
+    return set(defined).union(*(gap for gap in gaps if len(gap) <= profile.longest_gap))
+
+
+def _runs(signals: Iterable[Signal], longest: int, bridges: set[int]) -> list[list[Signal]]:
+    """Signals that can share a request. No value is split between two, where it could tear."""
+    runs: list[list[Signal]] = []
+    for signal in sorted(signals, key=lambda s: s.address):
+        fits = runs and signal.span.stop - runs[-1][0].address <= longest
+        if fits and bridges.issuperset(range(runs[-1][-1].span.stop, signal.address)):
+            runs[-1].append(signal)
+        else:
+            runs.append([signal])
+    return runs
+
+
+class ReadPlan:
+    def __init__(self, profile: Profile, signals: Sequence[Signal]) -> None:
+        # Scale registers come first, because the others need them.
+        wanted = (*profile.scale_registers, *(signal for signal in signals if signal.name != FILL))
+        self.requests: list[Request] = []
+        offsets: dict[Signal, int] = {}
+        size = 0
+        for is_input, function in ((False, READ_HOLDING), (True, READ_INPUT)):
+            in_table = (signal for signal in wanted if signal.is_input == is_input)
+            for run in _runs(in_table, profile.longest_read, readable(profile, is_input)):
+                start, count = run[0].address, run[-1].span.stop - run[0].address
+                self.requests.append(read_request(function, start, count))
+                offsets |= {signal: size + 2 * (signal.address - start) for signal in run}
+                size += 2 * count
+        self._offsets = [(signal, offsets[signal]) for signal in wanted]
+        self._offsets_when_stopped = [
+            (replace(s, low=-math.inf, high=math.inf) if s.name in SETPOINT_SIGNALS else s, offsets[s]) for s in wanted
+        ]
+        self._batch = Batch.of(sorted(wanted, key=offsets.__getitem__)) if len(self.requests) == 1 else None
+
+    def decode(self, data: bytes) -> dict[str, float]:
+        """The values in the registers of all the replies, joined. Raises CodecError if any is bad."""
+        if self._batch and (batched := self._batch.unpack(data)):
+            return batched
+        try:
+            return _decode(data, self._offsets)
+        except CodecError:
+            # A device that has just been switched on holds zeros, whatever range it has for a new setpoint.
+            with contextlib.suppress(CodecError):
+                if (values := _decode(data, self._offsets_when_stopped)).get("control") is Control.STOP:
+                    return values
+            raise
+
+
+def _decode(data: bytes, offsets: Iterable[tuple[Signal, int]]) -> dict[str, float]:
+    values: dict[str, float] = {}
+    for signal, offset in offsets:
+        scale = signal.scale_register
+        values[signal.name] = signal.decode(data, offset, values[scale.name] if scale else 0)
+    return values
+
+
+class WritePlan:
+    def __init__(self, profile: Profile) -> None:
+        # What puts a command into force goes last, when the rest of it is there.
+        rank = {"control": 1, COMMAND_SEQUENCE: 2, SEQUENCE_END: 3}
+        runs = _runs(profile.command, profile.longest_write, set())
+        self.runs = sorted(runs, key=lambda run: max(rank.get(signal.name, 0) for signal in run))
+        self._batches = [(run, Batch.of(run)) for run in self.runs]
+
+    def requests(self, values: Values) -> list[Request]:
+        """Raises CodecError if any value does not fit, so that no part of such a command is sent."""
+        requests = []
+        for run, batch in self._batches:
+            data = batch.pack(values) if batch else None
+            requests.append(write_request(run[0].address, data or b"".join(encode(s, values) for s in run)))
+        return requests
+
+
+def encode(signal: Signal, values: Values) -> bytes:
+    if signal.constant is not None:
+        return signal.encode(signal.constant)
+    scale = signal.scale_register
+    return signal.encode(values[signal.name], values[scale.name] if scale else 0)

@@ -1,0 +1,77 @@
+"""A cycle as lines of text for a terminal."""
+
+import math
+
+from rich.cells import cell_len
+from rich.text import Text
+
+from mtdc_hil.control.decision import Cycle, Health, Mode, StationView
+from mtdc_hil.grid.bench import Bench
+from mtdc_hil.reading.prefixes import prefix_for, with_prefix
+
+_HEALTH_STYLES = {Health.GOOD: "green", Health.STOPPED: "dim", Health.STALE: "yellow"}
+
+
+class StatusTable:
+    """Padded by hand: laying out a `rich` table would keep the interpreter from the control loop for milliseconds."""
+
+    def __init__(self, bench: Bench) -> None:
+        stations = bench.stations.values()
+        self._period = bench.supervisor.period
+        self._name_width = max(len("station"), *(cell_len(name) for name in bench.stations))
+        self._rating = max(station.rating for station in stations)
+        power = self._rating, "W"
+        current = max(station.limits.circle for station in stations), "A"
+        self._columns = {
+            "schedule": power,
+            "p_dc": power,
+            "p_ref": power,
+            "u_dc": (max(grid.u_dc for grid in bench.grids), "V"),
+            "i_d": current,
+            "limit": current,
+            "i_q": current,
+        }
+
+    def table(self, cycle: Cycle) -> Text:
+        units = (f"[{prefix_for(scale)[1]}{unit}]" for scale, unit in self._columns.values())
+        text = Text()
+        text.append(f"{self._row('station', *self._columns)}  health\n", "bold")
+        text.append(f"{self._row('', *units)}\n", "dim")
+        for name, view in cycle.decision.stations.items():
+            cells = (_number(v, scale) for v, (scale, _) in zip(_values(view), self._columns.values(), strict=True))
+            text.append(f"{self._row(name, *cells)}  ")
+            text.append(view.health, _HEALTH_STYLES.get(view.health, "red"))
+            text.append(f"  {view.note}\n" if view.note else "\n", "yellow")
+        text.append(self._timing(cycle), "" if cycle.decision.mode is Mode.HOLDING else "dim")
+        return text
+
+    def line(self, cycle: Cycle) -> str:
+        parts = []
+        for name, view in cycle.decision.stations.items():
+            power = "-" if view.status is None else with_prefix(view.status.p_dc, "W", self._rating)
+            wanted = "" if view.schedule is None else f" of {with_prefix(view.schedule, 'W', self._rating)}"
+            parts.append(f"{name} {power}{wanted}" + ("" if view.health is Health.GOOD else f" ({view.health})"))
+        return f"{cycle.snapshot.time:7.2f} s  {', '.join(parts)}; cycle {1000 * cycle.duration:.1f} ms"
+
+    def _row(self, name: str, *cells: str) -> str:
+        return name + " " * (self._name_width - cell_len(name)) + "".join(f"{cell:>9}" for cell in cells)
+
+    def _timing(self, cycle: Cycle) -> str:
+        decision = cycle.decision
+        return (
+            f"{cycle.snapshot.time:.1f} s, cycle {1000 * cycle.duration:.1f} of {1000 * self._period:g} ms, "
+            f"{cycle.missed} missed, {decision.mode}{': ' * bool(decision.reason)}{decision.reason}"
+        )
+
+
+def _values(view: StationView) -> tuple[float | None, ...]:
+    status = view.status
+    if status is None:
+        return view.schedule, *[None] * 6
+    return view.schedule, status.p_dc, view.p_ref, status.u_dc, status.i_d, view.i_d_limit, status.i_q
+
+
+def _number(value: float | None, scale: float) -> str:
+    factor = prefix_for(scale)[0]
+    decimals = max(3 - math.floor(math.log10(scale / factor)), 0)
+    return "-" if value is None else f"{round(value / factor, decimals) + 0.0:.{decimals}f}"

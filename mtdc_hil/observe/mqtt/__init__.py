@@ -1,5 +1,0 @@
-"""Telemetry, events and requests over MQTT."""
-
-from mtdc_hil.observe.mqtt.bridge import mqtt_bridge
-
-__all__ = ["mqtt_bridge"]

@@ -1,0 +1,1 @@
+"""Scripted runs on a simulated bench: their file, events, expectations and runner."""

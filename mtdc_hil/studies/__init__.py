@@ -1,0 +1,1 @@
+"""Questions that are answered offline: the correction, outages and stability."""

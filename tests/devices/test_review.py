@@ -1,0 +1,46 @@
+import re
+
+import pytest
+
+from mtdc_hil.devices.review import review_links
+from mtdc_hil.grid.findings import Severity
+from mtdc_hil.grid.link import SerialEndpoint
+from tests.support.benches import FOUR_TERMINAL, bench_from, edited
+from tests.support.profiles import EXAMPLE, PLAIN, lab_bench_with
+from tests.support.wire import linked
+
+BENCH = bench_from(FOUR_TERMINAL)
+
+
+def test_our_own_map_on_tcp_needs_no_remark():
+    assert review_links(BENCH) == []
+
+
+def test_a_slow_line_fails_and_the_period_that_it_names_passes():
+    line = SerialEndpoint("COM7", 19200, "E")
+    (finding,) = review_links(linked(BENCH, line))
+    assert finding.severity is Severity.FAILURE
+    # Four units: frames of 8, 53, 57 and 8 bytes, each with 3.5 of silence, at 11 bits; and 2 ms twice to turn round.
+    needed = 4 * ((126 + 4 * 3.5) * 11 / 19200 + 0.004)
+    assert float(re.search(r"takes ([\d.]+) ms", finding.message)[1]) == pytest.approx(1000 * needed, abs=0.1)
+    assert 'period = "340 ms"' in finding.message
+    assert [f.severity for f in review_links(linked(BENCH, line, period=0.34))] == [Severity.OK]
+
+
+def test_a_baud_rate_that_would_do_is_named():
+    (finding,) = review_links(linked(BENCH, SerialEndpoint("COM7", 9600, "N"), period=0.1))
+    assert "raise the baud rate to 115200" in finding.message
+
+
+def test_missing_protections_are_named_once_for_all_the_stations():
+    findings = review_links(lab_bench_with(EXAMPLE))
+    assert {(f.severity, f.subject) for f in findings} == {(Severity.WARNING, "device.csv (source, load, mains)")}
+    lacks = [f.message.split(",")[0] for f in findings]
+    assert lacks == ["has no sequence", "has no sample counter", "has no watchdog", "has no i_d_max"]
+
+
+def test_a_narrow_or_coarse_register_and_settings_left_to_the_device_are_named():
+    profile = edited(edited(PLAIN, "1,holding,i16,,", "1,holding,i16,,0.1"), "10,holding,i16,,", "10,holding,i16,,10")
+    text = "\n".join(finding.message for finding in review_links(lab_bench_with(profile)))
+    for part in ("cannot be started or stopped", "no u_ref or droop", "p_dc of 5.000 kW", "p_ref in steps of 10"):
+        assert part in text
