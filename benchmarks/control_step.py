@@ -47,7 +47,7 @@ def _eventful_run(cycles_between: int) -> list[Cycle]:
     too_much = {station.name: station.rating for station in grid.stations[:8]}
     happenings = [
         lambda: None,
-        lambda: rig.desk.set_schedule(too_much),
+        lambda: rig.inbox.set_schedule(too_much),
         lambda: rig.simulation.apply(StationTrip(grid.stations[10].name)),
         lambda: rig.simulation.apply(LineTrip(grid.lines[-1].name)),
         lambda: rig.simulation.apply(StationTrip(grid.balancing.name)),

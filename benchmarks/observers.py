@@ -17,7 +17,7 @@ from pathlib import Path
 from benchmarks.support.comparison import Comparison, Unavailable
 from benchmarks.support.devices import simulated
 from benchmarks.support.loops import Timing, our_loop
-from mtdc_hil.control.desk import RequestDesk
+from mtdc_hil.control.inbox import RequestInbox
 from mtdc_hil.files.bench import load_bench
 from mtdc_hil.live.mqtt import mqtt_bridge
 from mtdc_hil.live.web import dashboard
@@ -54,11 +54,11 @@ def _percentile_99(values: list[float]) -> float:
 
 def _watched_loop(path: Path, record: Path, seconds: float, browser: Connection) -> list[Timing]:
     bench, warnings = load_bench(path), []
-    desk = RequestDesk(bench)
+    inbox = RequestInbox(bench)
     with (
         Recorder(record, bench, warnings.append) as recorder,
-        mqtt_bridge(bench, desk, warnings.append) as bridge,
-        dashboard(bench, desk, port=0) as page,
+        mqtt_bridge(bench, inbox, warnings.append) as bridge,
+        dashboard(bench, inbox, port=0) as page,
     ):
         browser.send(page.url)
         browser.recv()

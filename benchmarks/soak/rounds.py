@@ -12,7 +12,7 @@ from benchmarks.soak.episodes import BAD_DATA, DISTURBANCES, Episode, draw_episo
 from benchmarks.soak.resources import Holdings, growth, holdings
 from benchmarks.soak.rigs import rig
 from mtdc_hil.control.decision import Cycle
-from mtdc_hil.control.desk import RequestDesk
+from mtdc_hil.control.inbox import RequestInbox
 from mtdc_hil.scenarios.incidents import Incident
 from mtdc_hil.scenarios.testbed.real_time import RealTimeTestbed
 from mtdc_hil.scenarios.testbed.timeline import TimedSimulation
@@ -45,7 +45,7 @@ class Round:
         self._simulation = simulation = TimedSimulation(bench, deviations=deviations, seed=seed)
         self._spoilers = {n: Spoiler(simulation.boards[n], s, random.Random(seed)) for n, s in bench.stations.items()}
         self.testbed = (RealTimeTestbed if sockets else VirtualTestbed)(
-            bench, simulation, RequestDesk(bench, start=True)
+            bench, simulation, RequestInbox(bench, start=True)
         )
         self.testbed.observers.append(self)
         self.tally = Tally()

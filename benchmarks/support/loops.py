@@ -15,7 +15,7 @@ from firmware_interface.register_map import COMMAND_BLOCK, STATUS_BLOCK
 from mtdc_hil.api.session import run_to_end
 from mtdc_hil.cli.supervising import _SWITCH_INTERVAL
 from mtdc_hil.control.decision import Cycle, Mode, Observer
-from mtdc_hil.control.desk import RequestDesk
+from mtdc_hil.control.inbox import RequestInbox
 from mtdc_hil.files.bench import load_bench
 from mtdc_hil.grid.bench import Bench
 from mtdc_hil.runtime.pacing import WallClock
@@ -47,20 +47,20 @@ class _Stopwatch:
 class _Swing:
     """Turns the first station's schedule round before its ramp has ended, so that every cycle moves the references."""
 
-    def __init__(self, bench: Bench, desk: RequestDesk) -> None:
-        self._station, self._desk = bench.grids[0].stations[0], desk
+    def __init__(self, bench: Bench, inbox: RequestInbox) -> None:
+        self._station, self._inbox = bench.grids[0].stations[0], inbox
 
     def observe(self, cycle: Cycle) -> None:
         power = self._station.rating / 2 * (-1) ** int(2 * cycle.snapshot.time)
-        if not self._desk.requests.stop and self._desk.requests.schedule.get(self._station.name) != power:
-            self._desk.set_schedule({self._station.name: power})
+        if not self._inbox.requests.stop and self._inbox.requests.schedule.get(self._station.name) != power:
+            self._inbox.set_schedule({self._station.name: power})
 
 
 def our_loop(path: Path, seconds: float, observers: Sequence[Observer] = (), *, ramping: bool = False) -> list[Timing]:
     bench, stopwatch = load_bench(path), _Stopwatch()
-    desk = RequestDesk(bench)
-    watching = [stopwatch, *observers, *[_Swing(bench, desk)] * ramping]
-    last = _as_run_does(supervise(bench, desk, observers=watching, duration=WARM_UP + seconds))
+    inbox = RequestInbox(bench)
+    watching = [stopwatch, *observers, *[_Swing(bench, inbox)] * ramping]
+    last = _as_run_does(supervise(bench, inbox, observers=watching, duration=WARM_UP + seconds))
     if last.decision.failure or not any(timing.whole for timing in stopwatch.timings):
         raise RuntimeError(f"the supervisor did not do its work: {last.decision.failure or 'no cycle was whole'}")
     return stopwatch.timings

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
 from mtdc_hil.control.decision import Cycle, Health, Mode, Observer, StationView
-from mtdc_hil.control.desk import RequestDesk
+from mtdc_hil.control.inbox import RequestInbox
 from mtdc_hil.devices.connect import stations_by_endpoint
 from mtdc_hil.files.bench.review import review_units
 from mtdc_hil.grid.bench import Bench
@@ -37,20 +37,22 @@ def admit(bench: Bench, *, allow_unstable: bool) -> None:
 
 
 @contextlib.contextmanager
-def watchers(bench: Bench, desk: RequestDesk, record: Path | None, web: Web | None = None) -> Iterator[list[Observer]]:
+def watchers(
+    bench: Bench, inbox: RequestInbox, record: Path | None, web: Web | None = None
+) -> Iterator[list[Observer]]:
     """The record comes last, so that a refusal by another leaves no empty file behind."""
     with contextlib.ExitStack() as stack:
         observers: list[Observer] = []
         if web:
             from mtdc_hil.live.web import dashboard
 
-            page = stack.enter_context(dashboard(bench, desk, *web))
+            page = stack.enter_context(dashboard(bench, inbox, *web))
             _LOGGER.info("the live page is at %s", page.url)
             observers.append(page)
         if bench.mqtt:
             from mtdc_hil.live.mqtt import mqtt_bridge
 
-            observers.append(stack.enter_context(mqtt_bridge(bench, desk, _LOGGER.warning)))
+            observers.append(stack.enter_context(mqtt_bridge(bench, inbox, _LOGGER.warning)))
         if record:
             from mtdc_hil.records import Recorder
 

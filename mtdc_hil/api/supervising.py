@@ -11,7 +11,7 @@ from typing import Any, Self
 
 from mtdc_hil.api.session import admit, failure_of, run_result, run_to_end, watchers
 from mtdc_hil.control.decision import Cycle, Mode
-from mtdc_hil.control.desk import RequestDesk
+from mtdc_hil.control.inbox import RequestInbox
 from mtdc_hil.errors import DeviceError, InputError
 from mtdc_hil.files.schedule import load_schedule
 from mtdc_hil.grid.bench import Bench
@@ -44,7 +44,7 @@ class Supervisor:
         dry_run: bool = False,
         allow_unstable: bool = False,
     ) -> None:
-        self._desk = RequestDesk(bench, start=start, dry_run=dry_run)
+        self._inbox = RequestInbox(bench, start=start, dry_run=dry_run)
         self._schedule = None if schedule is None else load_schedule(Path(schedule), bench)
         admit(bench, allow_unstable=allow_unstable or dry_run)
         self._bench = bench
@@ -74,10 +74,10 @@ class Supervisor:
 
     def set_schedule(self, schedule: Mapping[str, float]) -> None:
         """New targets, in W. The other stations keep theirs."""
-        self._desk.set_schedule(schedule)
+        self._inbox.set_schedule(schedule)
 
     def set_hold(self, hold: bool) -> None:
-        self._desk.set_hold(hold)
+        self._inbox.set_hold(hold)
 
     def wait(self, seconds: float) -> None:
         """Let this much of the run's time pass. Raises `DeviceError` if a safe stop ends it."""
@@ -98,15 +98,15 @@ class Supervisor:
 
     def _run(self) -> None:
         try:
-            with watchers(self._bench, self._desk, self._record) as observers:
+            with watchers(self._bench, self._inbox, self._record) as observers:
                 watching = [*observers, self._latest]
-                run_to_end(supervise(self._bench, self._desk, observers=watching, schedule=self._schedule))
+                run_to_end(supervise(self._bench, self._inbox, observers=watching, schedule=self._schedule))
             self._ended.set_result(None)
         except BaseException as error:
             self._ended.set_exception(error)
 
     def _end(self) -> None:
-        self._desk.stop()
+        self._inbox.stop()
         self._thread.join()
 
     def _raise_failure(self) -> None:

@@ -23,20 +23,20 @@ def command(
 ) -> None:
     """Supervise a simulated four-terminal grid over real Modbus TCP. It needs no file, and ends by itself."""
     from mtdc_hil.api.session import run_to_end, watchers
-    from mtdc_hil.control.desk import RequestDesk
+    from mtdc_hil.control.inbox import RequestInbox
     from mtdc_hil.live.terminal import Terminal
     from mtdc_hil.runtime.demo import Demo, demo_bench
 
     seconds = supervising.seconds_of(duration) or 0.0
     page = supervising.web_settings(web, web_control, web_host, web_port, usual_port=0)
     bench = demo_bench()
-    desk, out = RequestDesk(bench), console(stderr=as_json)
+    inbox, out = RequestInbox(bench), console(stderr=as_json)
     with (
         Terminal(bench, out).shown() as terminal,
-        watchers(bench, desk, record, page) as observers,
-        supervising.in_real_time(desk, terminal),
+        watchers(bench, inbox, record, page) as observers,
+        supervising.in_real_time(inbox, terminal),
     ):
-        demo = Demo(bench, desk, partial(terminal.say, style="bold"), seconds)
+        demo = Demo(bench, inbox, partial(terminal.say, style="bold"), seconds)
         last = run_to_end(demo.run([terminal, *observers]))
     out.print("", *demo.summary, "", _NEXT, sep="\n")
     supervising.conclude(last, as_json)

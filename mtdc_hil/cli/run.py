@@ -31,7 +31,7 @@ def command(
 ) -> None:
     """Supervise the devices that the bench file names."""
     from mtdc_hil.api.session import admit, run_to_end, watchers
-    from mtdc_hil.control.desk import RequestDesk
+    from mtdc_hil.control.inbox import RequestInbox
     from mtdc_hil.files.bench import load_bench
     from mtdc_hil.files.schedule import load_schedule
     from mtdc_hil.live.terminal import Terminal
@@ -42,11 +42,11 @@ def command(
     bench = load_bench(path)
     rows = load_schedule(schedule, bench) if schedule else None
     admit(bench, allow_unstable=allow_unstable or dry_run)
-    desk = RequestDesk(bench, start=start, dry_run=dry_run)
+    inbox = RequestInbox(bench, start=start, dry_run=dry_run)
     with (
         Terminal(bench, console(stderr=as_json)).shown() as terminal,
-        watchers(bench, desk, record, page) as observers,
-        supervising.in_real_time(desk, terminal),
+        watchers(bench, inbox, record, page) as observers,
+        supervising.in_real_time(inbox, terminal),
     ):
-        last = run_to_end(supervise(bench, desk, observers=[terminal, *observers], duration=seconds, schedule=rows))
+        last = run_to_end(supervise(bench, inbox, observers=[terminal, *observers], duration=seconds, schedule=rows))
     supervising.conclude(last, as_json)

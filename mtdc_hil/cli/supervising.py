@@ -17,7 +17,7 @@ from mtdc_hil.errors import DeviceError, InputError, MtdcError
 if TYPE_CHECKING:
     from mtdc_hil.api.session import Web
     from mtdc_hil.control.decision import Cycle
-    from mtdc_hil.control.desk import RequestDesk
+    from mtdc_hil.control.inbox import RequestInbox
     from mtdc_hil.live.terminal import Terminal
 
 RecordOption = Annotated[Path | None, typer.Option(metavar="FILE", help="Record every cycle in this new file.")]
@@ -54,13 +54,13 @@ def seconds_of(duration: str | None) -> float | None:
 
 
 @contextlib.contextmanager
-def in_real_time(desk: "RequestDesk", terminal: "Terminal") -> Iterator[None]:
+def in_real_time(inbox: "RequestInbox", terminal: "Terminal") -> Iterator[None]:
     """The first Ctrl-C or SIGTERM ends the run in order. A second Ctrl-C leaves the boards as they are."""
 
     def on_signal(number: int, _: FrameType | None) -> None:
-        if desk.requests.stop and number == signal.SIGINT:
+        if inbox.requests.stop and number == signal.SIGINT:
             raise KeyboardInterrupt
-        desk.stop()
+        inbox.stop()
         terminal.say("Ending in order. Press Ctrl-C again to leave at once.")
 
     # A closed terminal, and Ctrl-Break on Windows, end the run in the same way.

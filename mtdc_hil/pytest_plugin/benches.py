@@ -129,7 +129,7 @@ class SupervisedBench(_Fixture):
     def set_schedule(self, schedule: Mapping[str, float]) -> None:
         if not isinstance(schedule, Mapping):
             raise InputError("set_schedule takes the power of each station in W, as {name: watts}.")
-        self._testbed.desk.set_schedule(by_name(self._testbed.bench, "station", schedule))
+        self._testbed.inbox.set_schedule(by_name(self._testbed.bench, "station", schedule))
 
     def _run(self, seconds: float) -> None:
         super()._run(seconds)

@@ -23,7 +23,7 @@ def ending_in_order(testbed: RealTimeTestbed) -> Iterator[None]:
 
     def on_signal(number: int, _: FrameType | None) -> None:
         received.append(number)
-        testbed.desk.stop()
+        testbed.inbox.stop()
         if received.count(signal.SIGINT) > 1:
             raise KeyboardInterrupt("each board is on its last command, and its watchdog is still on")
         if not ending and len(received) == 1:
@@ -39,7 +39,7 @@ def ending_in_order(testbed: RealTimeTestbed) -> Iterator[None]:
             yield
         finally:
             ending, told = True, bool(received)
-            testbed.desk.stop()
+            testbed.inbox.stop()
             while testbed.supervising:
                 time.sleep(_POLL)
     if received and not told:

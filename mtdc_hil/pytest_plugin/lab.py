@@ -10,7 +10,7 @@ import pytest
 from firmware_interface.register_map import State
 from mtdc_hil.api.session import admit, failure_of
 from mtdc_hil.control.decision import Cycle, Mode
-from mtdc_hil.control.desk import RequestDesk
+from mtdc_hil.control.inbox import RequestInbox
 from mtdc_hil.errors import DeviceError, InputError
 from mtdc_hil.files.bench import load_bench
 from mtdc_hil.grid.bench import Bench
@@ -47,7 +47,7 @@ class Lab:
 
     def _virtual(self, test: pytest.Item) -> Generator[SupervisedBench, None, None]:
         bench, keys = self._bench, {"stopped": self._start, **_plant_keys(test)}
-        with VirtualTestbed(bench, plant_of(bench, keys), RequestDesk(bench, start=keys["stopped"])) as testbed:
+        with VirtualTestbed(bench, plant_of(bench, keys), RequestInbox(bench, start=keys["stopped"])) as testbed:
             meter = PlantMeter(testbed)
             yield SupervisedBench(testbed, meter, _take_over(testbed, meter))
 
@@ -56,7 +56,7 @@ class Lab:
             skip_on_hardware("the marker mtdc_plant")
         if self._trouble:
             raise DeviceError(f"the bench is left alone after {self._trouble}\nLook at it, and run pytest again.")
-        testbed = RealTimeTestbed(self._admitted, None, RequestDesk(self._bench, start=self._start))
+        testbed = RealTimeTestbed(self._admitted, None, RequestInbox(self._bench, start=self._start))
         meter = BoardMeter(testbed)
         try:
             with ending_in_order(testbed):

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Generator, Iterable
 
 from mtdc_hil.control.decision import Cycle, Observer
-from mtdc_hil.control.desk import RequestDesk
+from mtdc_hil.control.inbox import RequestInbox
 from mtdc_hil.files.bench import load_bench_from
 from mtdc_hil.files.examples import example_bench
 from mtdc_hil.grid.bench import Bench
@@ -28,9 +28,9 @@ def demo_bench() -> Bench:
 class Demo:
     """An observer that plays the story, and keeps what it measured for the summary."""
 
-    def __init__(self, bench: Bench, desk: RequestDesk, say: Callable[[str], None], least_seconds: float) -> None:
+    def __init__(self, bench: Bench, inbox: RequestInbox, say: Callable[[str], None], least_seconds: float) -> None:
         self._bench = bench
-        self._desk = desk
+        self._inbox = inbox
         self._say = say
         self._least_seconds = least_seconds
         self._simulation = Simulation(bench)
@@ -43,25 +43,25 @@ class Demo:
             ports = ", ".join(str(station.link and station.link.endpoint) for station in served.stations.values())
             self._say(f"Four simulated stations answer Modbus TCP at {ports}.")
             next(self._story)
-            return await supervise(served, self._desk, observers=[*observers, self])
+            return await supervise(served, self._inbox, observers=[*observers, self])
 
     def observe(self, cycle: Cycle) -> None:
-        if not self._desk.requests.stop and all(view.status for view in cycle.decision.stations.values()):
+        if not self._inbox.requests.stop and all(view.status for view in cycle.decision.stations.values()):
             self._story.send(cycle)
 
     def _play(self) -> Generator[None, Cycle, None]:
         self._say("1. Plain droop: the supervisor only watches, and the line drops keep the stations off schedule.")
-        self._desk.set_hold(True)
+        self._inbox.set_hold(True)
         cycle = (yield from self._watch(1.5))[-1]
         self.summary.append(f"Plain droop missed the schedule by up to {self._power(_miss(cycle))}.")
 
         self._say("2. The supervisor corrects the droop references.")
-        self._desk.set_hold(False)
+        self._inbox.set_hold(False)
         cycle = (yield from self._watch(1.5, settle=True))[-1]
         self.summary.append(f"With corrected references the largest miss was {self._power(_miss(cycle))}.")
 
         self._say(f"3. mmc3 reverses, to {self._power(_REVERSED)}.")
-        self._desk.set_schedule({"mmc3": _REVERSED})
+        self._inbox.set_schedule({"mmc3": _REVERSED})
         cycles = yield from self._watch(2.0, settle=True)
         moved = max(_miss(cycle, ("mmc1", "mmc2")) for cycle in cycles)
         self.summary.append(f"While mmc3 reversed, mmc1 and mmc2 stayed within {self._power(moved)} of theirs.")
@@ -80,7 +80,7 @@ class Demo:
         self.summary.append(f"At the end the largest miss was {self._power(_miss(cycle))}.")
         while cycle.snapshot.time < self._least_seconds:
             cycle = yield
-        self._desk.stop()
+        self._inbox.stop()
         yield
 
     def _watch(self, seconds: float, *, settle: bool = False) -> Generator[None, Cycle, list[Cycle]]:

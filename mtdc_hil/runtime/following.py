@@ -1,17 +1,17 @@
-"""Handing a schedule's rows to the request desk as their times come."""
+"""Handing a schedule's rows to the inbox as their times come."""
 
 import bisect
 import contextlib
 
-from mtdc_hil.control.desk import RequestDesk
+from mtdc_hil.control.inbox import RequestInbox
 from mtdc_hil.errors import InputError
 from mtdc_hil.files.schedule import Schedule
 
 
 class ScheduleFollower:
-    def __init__(self, schedule: Schedule, desk: RequestDesk) -> None:
+    def __init__(self, schedule: Schedule, inbox: RequestInbox) -> None:
         self._schedule = schedule
-        self._desk = desk
+        self._inbox = inbox
         self._next_row = 0
 
     def advance(self, time: float) -> None:
@@ -21,6 +21,6 @@ class ScheduleFollower:
             targets |= self._schedule.row(row)
         self._next_row = due
         if targets:
-            # The rows were checked as they were loaded, so the desk refuses them only once the run is stopping.
+            # The rows were checked as they were loaded, so the inbox refuses them only once the run is stopping.
             with contextlib.suppress(InputError):
-                self._desk.set_schedule(targets, within_ratings=False)
+                self._inbox.set_schedule(targets, within_ratings=False)

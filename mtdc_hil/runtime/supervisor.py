@@ -8,7 +8,7 @@ from time import perf_counter
 
 from mtdc_hil.control.controller import Controller
 from mtdc_hil.control.decision import Cycle, Mode, Observer
-from mtdc_hil.control.desk import RequestDesk
+from mtdc_hil.control.inbox import RequestInbox
 from mtdc_hil.control.snapshot import Snapshot
 from mtdc_hil.devices.connect import open_links
 from mtdc_hil.devices.device import Links
@@ -26,33 +26,33 @@ _WRITE_WINDOW = 0.9
 
 async def supervise(
     bench: Bench,
-    desk: RequestDesk,
+    inbox: RequestInbox,
     *,
     observers: Iterable[Observer] = (),
     duration: float | None = None,
     schedule: Schedule | None = None,
 ) -> Cycle:
-    """Run until `duration` has passed, the desk is asked to stop, or a safe stop has ended. Gives the last cycle.
+    """Run until `duration` has passed, the inbox is asked to stop, or a safe stop has ended. Gives the last cycle.
 
     Cancelling it leaves every board on its last command, as the death of the process would.
     """
     controller = Controller(bench)
     links = open_links(bench)
     try:
-        loop = _Loop(bench, controller, links, desk, list(observers))
-        return await loop.run(duration, ScheduleFollower(schedule, desk) if schedule else None)
+        loop = _Loop(bench, controller, links, inbox, list(observers))
+        return await loop.run(duration, ScheduleFollower(schedule, inbox) if schedule else None)
     finally:
         await links.close()
 
 
 class _Loop:
     def __init__(
-        self, bench: Bench, controller: Controller, links: Links, desk: RequestDesk, observers: list[Observer]
+        self, bench: Bench, controller: Controller, links: Links, inbox: RequestInbox, observers: list[Observer]
     ) -> None:
         settings = bench.supervisor
         self._controller = controller
         self._links = links
-        self._desk = desk
+        self._inbox = inbox
         self._observers = observers
         self._rendezvous = Rendezvous()
         self._pollers = {name: Poller(device, self._rendezvous) for name, device in links.devices.items()}
@@ -75,7 +75,7 @@ class _Loop:
                 if follower:
                     follower.advance(self._pace.time())
                 if duration is not None and self._pace.time() >= duration:
-                    self._desk.stop()
+                    self._inbox.stop()
                 cycle = await self._cycle(number)
                 self._tell_observers(cycle)
                 if cycle.decision.mode is Mode.FINISHED:
@@ -95,7 +95,7 @@ class _Loop:
         readings = {name: poller.collect(now) for name, poller in pollers.items()}
         if self._links.lock_step:
             readings = {name: each._replace(age=0.0) for name, each in readings.items()}
-        snapshot = Snapshot(pace.time(), readings, self._desk.requests)
+        snapshot = Snapshot(pace.time(), readings, self._inbox.requests)
         commands, decide = self._controller.command(snapshot)
         for name, command in commands.items():
             pollers[name].start_write(command)

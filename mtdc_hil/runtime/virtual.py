@@ -6,7 +6,7 @@ from firmware_interface.codec import CodecError, Command, decode_command, decode
 from firmware_interface.register_map import COMMAND_BLOCK, STATUS_BLOCK
 from mtdc_hil.control.controller import Controller
 from mtdc_hil.control.decision import Cycle, Observer
-from mtdc_hil.control.desk import RequestDesk
+from mtdc_hil.control.inbox import RequestInbox
 from mtdc_hil.control.snapshot import Reading, Snapshot
 from mtdc_hil.grid.bench import Bench
 from mtdc_hil.plant.board import NoAnswer, RegisterError
@@ -21,12 +21,12 @@ class VirtualRig:
         bench: Bench,
         *,
         simulation: Simulation | None = None,
-        desk: RequestDesk | None = None,
+        inbox: RequestInbox | None = None,
         observers: Iterable[Observer] = (),
     ) -> None:
         self.bench = bench
         self.simulation = simulation or Simulation(bench)
-        self.desk = desk or RequestDesk(bench)
+        self.inbox = inbox or RequestInbox(bench)
         self.observers = list(observers)
         self._cycles = 0
         self.restart_supervisor()
@@ -45,7 +45,7 @@ class VirtualRig:
     def exchange(self) -> Cycle:
         """Read, decide and write, with no time passing."""
         readings = {name: self._read(name) for name in self.bench.stations}
-        snapshot = Snapshot(self.time, readings, self.desk.requests)
+        snapshot = Snapshot(self.time, readings, self.inbox.requests)
         decision = self._controller.step(snapshot)
         self._read_back = decision.read_back
         for name, command in decision.commands.items():

@@ -7,7 +7,7 @@ from pathlib import Path
 from time import perf_counter
 
 from mtdc_hil.control.decision import Observer
-from mtdc_hil.control.desk import RequestDesk
+from mtdc_hil.control.inbox import RequestInbox
 from mtdc_hil.errors import InputError, NoSolutionError
 from mtdc_hil.plant.events import PlantEvent
 from mtdc_hil.reading.spelling import folded, quoted
@@ -62,9 +62,9 @@ def run_scenario(scenario: Scenario, *, sockets: bool = False, observers: Iterab
     began, bench, observers = perf_counter(), scenario.bench, list(observers)
     try:
         simulation = _plant(scenario, scenario.stopped)
-        desk = RequestDesk(bench, start=scenario.start, dry_run=not scenario.supervised)
+        inbox = RequestInbox(bench, start=scenario.start, dry_run=not scenario.supervised)
         kind = RealTimeTestbed if sockets else VirtualTestbed
-        testbed = kind(bench, simulation, desk if scenario.supervised or observers else None)
+        testbed = kind(bench, simulation, inbox if scenario.supervised or observers else None)
         testbed.observers += [OnTestbedTime(testbed, observer) for observer in observers]
         verdicts = _play(scenario, testbed)
     except NoSolutionError as error:

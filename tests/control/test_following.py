@@ -35,7 +35,7 @@ def test_feedback_arrives_at_the_exact_references_of_the_method():
     rig = Supervised()
     rig.run(1.5)
     assert references(rig) == pytest.approx([683.82, -582.76, 502.03, -564.28], abs=0.1)
-    rig.settled(0.02).desk.set_schedule(REVERSAL)
+    rig.settled(0.02).inbox.set_schedule(REVERSAL)
     rig.run(2.5)
     assert references(rig) == pytest.approx([647.22, -569.72, -312.67, 224.91], abs=0.1)
     assert np.ptp(rig.history("mmc1.p_dc")) < 1 * MW
@@ -66,7 +66,7 @@ def test_it_does_not_hunt(trouble, seed):
 @pytest.mark.parametrize("seed", [2, 3])
 def test_slow_stations_on_a_wrong_model_do_not_overshoot_their_rating(seed):
     rig = Supervised(deviations=wrong_model(seed, slowness=5)).settled()
-    rig.desk.set_schedule({"mmc1": 100 * MW, "mmc3": 600 * MW})
+    rig.inbox.set_schedule({"mmc1": 100 * MW, "mmc3": 600 * MW})
     rig.run(2.5)
     assert rig.miss() < 1e-3
     assert rig.loading() < 1.02
@@ -74,7 +74,7 @@ def test_slow_stations_on_a_wrong_model_do_not_overshoot_their_rating(seed):
 
 def test_power_moves_at_the_stations_ramp():
     rig = Supervised(with_keys(mmc3='ramp = "100 MW/s"')).settled(2)
-    rig.desk.set_schedule({"mmc3": 200 * MW})
+    rig.inbox.set_schedule({"mmc3": 200 * MW})
     rig.run(2.5)
     rate = np.diff(rig.history("mmc3.p_dc")) / 0.02
     assert rate.min() == pytest.approx(-100 * MW, rel=0.05)
@@ -105,7 +105,7 @@ def test_every_arrangement_of_controls_follows_a_change(text):
     name, station = next(iter(rig.bench.stations.items()))
     rig.run(2)
     assert rig.miss() < 1e-3
-    rig.desk.set_schedule({name: 0.3 * station.rating})
+    rig.inbox.set_schedule({name: 0.3 * station.rating})
     rig.run(3)
     assert rig.miss() < 1e-3
     assert rig.loading() < 1.02
@@ -151,7 +151,7 @@ def test_boards_on_other_laws_are_brought_onto_the_files_without_a_bump():
 
 def test_a_new_supervisor_takes_over_in_mid_ramp_without_a_bump():
     rig = Supervised().settled()
-    rig.desk.set_schedule(REVERSAL)
+    rig.inbox.set_schedule(REVERSAL)
     rig.run(0.5)
     rig.simulation.advance(3)
     assert rig.is_within_limits()
@@ -166,12 +166,12 @@ def test_a_new_supervisor_takes_over_in_mid_ramp_without_a_bump():
 
 def test_a_hold_keeps_the_references_and_says_so():
     rig = Supervised().settled()
-    rig.desk.set_hold(True)
-    rig.desk.set_schedule(REVERSAL)
+    rig.inbox.set_hold(True)
+    rig.inbox.set_schedule(REVERSAL)
     rig.run(0.5)
     assert len({command.p_ref for command in rig.sent("mmc3")}) == 1
     assert (rig.decision.mode, rig.decision.reason) == (Mode.HOLDING, "the operator asked to hold")
-    rig.desk.set_hold(False)
+    rig.inbox.set_hold(False)
     rig.run(2)
     assert rig.miss() < 1e-3
 
@@ -180,7 +180,7 @@ def test_a_dry_run_writes_nothing_and_says_what_it_would():
     rig = Supervised(dry_run=True)
     rig.run(1)
     assert rig.decision.stations["mmc1"].note.startswith("p_ref would go to 683.")
-    rig.desk.stop()
+    rig.inbox.stop()
     assert rig.run_to_end().failure is None
     assert not any(cycle.decision.commands for cycle in rig.cycles)
 
@@ -210,8 +210,8 @@ def test_it_does_not_hunt_on_the_edge_of_a_deadband(before):
     """This schedule puts the balancing station 2 V outside its deadband of 843 V."""
     bench = random_bench(67, kinks=True)
     rig = Supervised(bench, deviations=Deviations({line.name: 0.8 for line in bench.grids[0].lines}))
-    rig.desk.set_schedule({"s1": before})
+    rig.inbox.set_schedule({"s1": before})
     rig.run(2)
-    rig.desk.set_schedule({"s1": -287.52e6})
+    rig.inbox.set_schedule({"s1": -287.52e6})
     rig.settled(3.5).run(4)
     assert abs(rig.history("s1.p_dc") + 287.52e6).max() < 1e-3 * bench.stations["s1"].rating

@@ -91,7 +91,7 @@ def test_it_holds_when_it_cannot_know_or_cannot_balance(silent, why):
     rig = Supervised().settled()
     for name in silent:
         rig.apply(BoardFault(name, Fault.SILENT))
-    rig.settled(0.5).desk.set_schedule(REVERSAL)
+    rig.settled(0.5).inbox.set_schedule(REVERSAL)
     rig.run(1)
     assert rig.decision.mode is Mode.HOLDING
     assert why in rig.decision.reason
@@ -189,7 +189,7 @@ def test_a_violation_that_cannot_be_ended_is_a_safe_stop():
     rig = Supervised(with_controls("power", "power", "power", "voltage")).settled()
     for name in ("mmc1", "mmc3"):
         rig.apply(BoardFault(name, Fault.IGNORES_WRITES))
-    rig.desk.set_hold(True)
+    rig.inbox.set_hold(True)
     board = rig.simulation.boards["mmc1"]
     board._take(board.command._replace(p_ref=640 * MW))
     assert "the rating of mmc1 is exceeded" in rig.run_to_end().failure
@@ -253,7 +253,7 @@ def test_a_run_in_which_a_board_never_took_a_command_has_failed():
     rig = Supervised()
     rig.apply(BoardFault("mmc2", Fault.IGNORES_WRITES))
     rig.run(1)
-    rig.desk.stop()
+    rig.inbox.stop()
     assert rig.run_to_end().failure.startswith("mmc2 never took a command")
 
 
@@ -280,7 +280,7 @@ class SlowLink(Supervised):
 def test_a_slow_station_is_healthy_and_is_brought_onto_its_schedule():
     rig = SlowLink().settled(4)
     assert rig.miss() < 1e-3
-    rig.desk.set_schedule(REVERSAL)
+    rig.inbox.set_schedule(REVERSAL)
     rig.run(6)
     assert rig.miss() < 1e-3
     assert rig.loading() < 1.02
@@ -291,7 +291,7 @@ def test_a_run_that_ends_before_any_station_has_answered_has_failed():
     rig = Supervised()
     for name in STATIONS:
         rig.apply(BoardFault(name, Fault.SILENT))
-    rig.desk.stop()
+    rig.inbox.stop()
     assert "not every station can be used" in rig.run_to_end().failure
 
 

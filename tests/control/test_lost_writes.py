@@ -11,7 +11,7 @@ from hypothesis.stateful import RuleBasedStateMachine, initialize, rule
 from firmware_interface.codec import Status
 from firmware_interface.register_map import State
 from mtdc_hil.control.controller import Controller
-from mtdc_hil.control.desk import RequestDesk
+from mtdc_hil.control.inbox import RequestInbox
 from mtdc_hil.control.snapshot import Reading, Snapshot
 from mtdc_hil.grid.laws import Law
 from mtdc_hil.grid.limits import DQ_POWER
@@ -26,7 +26,7 @@ from tests.support.supervised import REVERSAL, STATIONS, Supervised
 @pytest.mark.parametrize("name", STATIONS)
 def test_a_board_fails_for_a_while_in_the_reversal(fault, name):
     rig = Supervised().settled(0.5)
-    rig.desk.set_schedule(REVERSAL)
+    rig.inbox.set_schedule(REVERSAL)
     rig.run(0.2)
     rig.apply(BoardFault(name, fault))
     rig.run(1.5)
@@ -41,7 +41,7 @@ def test_a_silent_station_is_not_wound_up_and_the_others_carry_on():
     rig = Supervised().settled()
     held = rig.simulation.boards["mmc2"].command.p_ref
     rig.apply(BoardFault("mmc2", Fault.SILENT))
-    rig.desk.set_schedule(REVERSAL | {"mmc2": 0.0})
+    rig.inbox.set_schedule(REVERSAL | {"mmc2": 0.0})
     rig.run(5)
     assert rig.miss(["mmc1", "mmc3"]) < 1e-3
     rig.cycles.clear()
@@ -56,7 +56,7 @@ class AnyWritesLand(RuleBasedStateMachine):
     @initialize(seed=st.integers(0, 10**6), kinks=st.booleans())
     def build(self, seed, kinks):
         self.bench = bench_from(random_bench_text(seed, kinks=kinks) + '[safe_stop]\nafter_link_trouble = "1 h"\n')
-        self.controller, self.desk = Controller(self.bench), RequestDesk(self.bench)
+        self.controller, self.inbox = Controller(self.bench), RequestInbox(self.bench)
         self.held = {name: station.command()._replace(sequence=1) for name, station in self.bench.stations.items()}
         self.on_the_way = {name: [] for name in self.held}
         self.cycles = 0
@@ -77,7 +77,7 @@ class AnyWritesLand(RuleBasedStateMachine):
     def cycle(self, answers, takes, delays=lambda name: False):
         self.cycles += 1
         readings = {name: self.reading(name) for name in self.held if answers(name)}
-        decision = self.controller.step(Snapshot(0.02 * self.cycles, readings, self.desk.requests))
+        decision = self.controller.step(Snapshot(0.02 * self.cycles, readings, self.inbox.requests))
         assert decision.failure is None
         for name, queue in self.on_the_way.items():
             if name in decision.commands and takes(name):
@@ -93,7 +93,7 @@ class AnyWritesLand(RuleBasedStateMachine):
         rng = random.Random(seed)
         scheduled = [station for station in self.bench.stations.values() if not station.balancing]
         shares = {s.name: s.rating * rng.choice([-1.2, -1, 1, 1.2, rng.uniform(-1, 1)]) for s in scheduled}
-        self.desk.set_schedule(shares, within_ratings=False)
+        self.inbox.set_schedule(shares, within_ratings=False)
         for _ in range(rng.choice([1, 60])):
             self.cycle(lambda _: True, lambda _: True)
 
@@ -133,7 +133,7 @@ class LateReadings(Supervised):
 def test_feedback_does_not_chase_writes_that_are_confirmed_late(seed):
     rig = LateReadings(seed)
     rig.run(1)
-    rig.desk.set_schedule(REVERSAL)
+    rig.inbox.set_schedule(REVERSAL)
     rig.run(3)
     assert rig.loading() < 1.01
     assert rig.miss() < 1e-3

@@ -29,7 +29,7 @@ def test_the_nearest_point_is_the_one_that_a_general_optimiser_finds(seed):
 
 def test_a_cut_is_shared_explained_and_given_back():
     rig = Supervised().settled()
-    rig.desk.set_schedule(TOO_MUCH)
+    rig.inbox.set_schedule(TOO_MUCH)
     rig.run(2.5)
     p1, p2, p3, p4 = powers(rig)
     assert p4 == pytest.approx(-600, abs=0.6)
@@ -37,7 +37,7 @@ def test_a_cut_is_shared_explained_and_given_back():
     assert rig.said("mmc1 is held to", "instead of 600.0 MW", "the rating of mmc4")
     assert rig.decision.stations["mmc1"].target == pytest.approx(p1 * MW, rel=1e-3)
     assert rig.loading() < 1.01
-    rig.desk.set_schedule({"mmc2": -500 * MW})
+    rig.inbox.set_schedule({"mmc2": -500 * MW})
     rig.run(2)
     assert rig.miss() < 1e-3
     assert rig.said("mmc1 can meet its schedule again")
@@ -45,7 +45,7 @@ def test_a_cut_is_shared_explained_and_given_back():
 
 def test_higher_priorities_are_cut_last():
     rig = Supervised(with_keys(mmc1="priority = 2", mmc2="priority = 1")).settled()
-    rig.desk.set_schedule(TOO_MUCH)
+    rig.inbox.set_schedule(TOO_MUCH)
     rig.run(3)
     assert rig.miss(["mmc1", "mmc2"]) < 1e-3
     assert powers(rig)[3] == pytest.approx(-600, abs=0.6)
@@ -54,7 +54,7 @@ def test_higher_priorities_are_cut_last():
 
 def test_a_schedule_beyond_a_rating_is_cut_to_it():
     rig = Supervised().settled()
-    rig.desk.set_schedule({"mmc2": -900 * MW}, within_ratings=False)
+    rig.inbox.set_schedule({"mmc2": -900 * MW}, within_ratings=False)
     rig.run(2)
     assert powers(rig)[:3] == pytest.approx([600, -600, 400], abs=0.6)
     assert rig.said("mmc2 is held to -600.0 MW", "the rating of mmc2")
@@ -112,7 +112,7 @@ def test_within_a_second_of_any_trip_the_others_are_inside_their_limits(text, po
 def test_another_station_balances_until_the_balancing_one_is_back():
     rig = Supervised(with_keys(with_controls("power", "power", "power", "voltage"), mmc1="priority = 1"), start=True)
     rig.settled().apply(StationTrip("mmc4"))
-    rig.desk.set_schedule({"mmc3": -200 * MW})
+    rig.inbox.set_schedule({"mmc3": -200 * MW})
     rig.run(4)
     assert rig.said("mmc2 takes over balancing from mmc4")
     assert rig.miss(["mmc1", "mmc3"]) < 1e-3

@@ -30,7 +30,7 @@ def test_up_and_down(text, holder):
     rig = Supervised(text, start=True, stopped=True)
     rig.run(4)
     assert rig.miss() < 1e-3
-    rig.desk.stop()
+    rig.inbox.stop()
     assert rig.run_to_end().failure is None
     first, last = running_span(rig, holder)
     low, high = rig.bench.grids[0].band
@@ -49,7 +49,7 @@ def test_without_start_stopped_boards_get_no_write():
     rig.run(1)
     assert rig.decision.mode is Mode.HOLDING
     assert "--start" in rig.decision.reason
-    rig.desk.stop()
+    rig.inbox.stop()
     assert "--start" in rig.run_to_end().failure
     assert not any(cycle.decision.commands for cycle in rig.cycles)
 
@@ -59,7 +59,7 @@ def test_only_what_it_started_is_stopped(ours):
     rig = Supervised(start=True, references={ours: Law(Control.STOP, 0.0, 400e3)})
     rig.run(4)
     assert rig.miss() < 1e-3
-    rig.settled(0.02).desk.stop()
+    rig.settled(0.02).inbox.stop()
     assert rig.run_to_end().failure is None
     assert [name for name in STATIONS if rig.now(f"{name}.state") == State.STOPPED] == [ours]
     assert rig.loading() < 1.02
@@ -69,7 +69,7 @@ def test_only_what_it_started_is_stopped(ours):
 def test_boards_that_were_running_stay_on_their_references_with_no_watchdog():
     rig = Supervised(with_keys(supervisor='on_timeout = "stop"')).settled()
     assert all(board.command.watchdog_ms == 1000 for board in rig.simulation.boards.values())
-    rig.desk.stop()
+    rig.inbox.stop()
     rig.run_to_end()
     rig.simulation.advance(3)
     assert rig.miss() < 1e-3
@@ -78,7 +78,7 @@ def test_boards_that_were_running_stay_on_their_references_with_no_watchdog():
 def test_a_stop_while_the_grid_charges():
     rig = Supervised(start=True, stopped=True)
     rig.run(0.1)
-    rig.desk.stop()
+    rig.inbox.stop()
     assert rig.run_to_end().failure is None
     assert all(board.state is State.STOPPED for board in rig.simulation.boards.values())
 
@@ -98,7 +98,7 @@ def test_a_start_that_does_not_land_is_tried_again(name, fault):
 def test_a_station_that_we_added_is_unloaded_even_if_the_others_must_make_way():
     rig = Supervised(start=True)
     rig.apply(BoardReset("mmc2"))
-    rig.settled(5).desk.stop()
+    rig.settled(5).inbox.stop()
     assert rig.run_to_end().failure is None
     assert abs(rig.history("mmc2.p_dc")[running_span(rig, "mmc2")[1]]) < 6 * MW
     rig.simulation.advance(2)
@@ -109,7 +109,7 @@ def test_a_stop_just_after_a_trip_leaves_nobody_overloaded():
     rig = Supervised().settled(2)
     rig.apply(StationTrip("mmc3"))
     rig.run(0.06)
-    rig.desk.stop()
+    rig.inbox.stop()
     assert rig.run_to_end().failure is None
     rig.simulation.advance(2)
     assert rig.now("mmc1.p_dc") < 606 * MW
@@ -121,7 +121,7 @@ def test_a_limit_that_cannot_be_relieved_on_the_way_out_fails_the_run():
         rig.apply(BoardFault(name, Fault.IGNORES_WRITES))
     rig.apply(StationTrip("mmc3"))
     rig.run(0.5)
-    rig.desk.stop()
+    rig.inbox.stop()
     assert rig.run_to_end().failure == "the rating of mmc1 is still exceeded at the end of the run"
 
 
@@ -147,9 +147,9 @@ def test_an_unhurried_bench_starts(text, seconds):
 def test_a_hold_while_the_grid_charges_blames_nobody():
     rig = Supervised(FOUR_TERMINAL + IMPATIENT, start=True, stopped=True)
     rig.run(0.1)
-    rig.desk.set_hold(True)
+    rig.inbox.set_hold(True)
     assert rig.run(4).decision.failure is None
-    rig.desk.set_hold(False)
+    rig.inbox.set_hold(False)
     rig.run(3)
     assert rig.miss() < 1e-3
 

@@ -33,7 +33,7 @@ class Miswired(Supervised):
 def test_a_wrong_voltage_is_not_steered_into_the_band(name, factor):
     rig = Miswired().settled()
     rig.wrong = name, factor, 1
-    rig.desk.set_schedule(REVERSAL)
+    rig.inbox.set_schedule(REVERSAL)
     rig.run(3)
     assert rig.stayed_in_band()
     assert rig.loading() < 1.02

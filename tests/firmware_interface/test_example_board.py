@@ -11,7 +11,7 @@ import pytest
 
 from firmware_interface.codec import decode_status
 from firmware_interface.register_map import State
-from mtdc_hil.control.desk import RequestDesk
+from mtdc_hil.control.inbox import RequestInbox
 from mtdc_hil.devices.connect import open_registers
 from mtdc_hil.devices.device import LinkError
 from mtdc_hil.grid.link import parse_link
@@ -31,8 +31,8 @@ OTHER_DROOPS = edited(
 class Operator:
     """Asks for each schedule in turn, once the one before is met to 0.1 % of the rating, and then for the end."""
 
-    def __init__(self, desk, schedules):
-        self.desk, self.schedules, self.peak = desk, list(schedules), 0.0
+    def __init__(self, inbox, schedules):
+        self.inbox, self.schedules, self.peak = inbox, list(schedules), 0.0
 
     def observe(self, cycle):
         powers = {name: reading.status.p_dc for name, reading in cycle.snapshot.readings.items() if reading.status}
@@ -40,9 +40,9 @@ class Operator:
         if self.schedules and all(abs(powers.get(name, 1e9) - p) < 5 for name, p in self.schedules[0].items()):
             del self.schedules[0]
             if self.schedules:
-                self.desk.set_schedule(self.schedules[0])
+                self.inbox.set_schedule(self.schedules[0])
             else:
-                self.desk.stop()
+                self.inbox.stop()
 
 
 async def status_of(link, wait=10):
@@ -60,10 +60,10 @@ def test_the_supervisor_starts_reverses_and_stops_them(example, tmp_path, wire, 
         links = [rtu_link(pc) for _, pc in cables] or links
         remaining = iter(links)
         bench = bench_from(re.sub('modbus-tcp://[^"]*', lambda _: next(remaining), text))
-        desk = RequestDesk(bench, start=True)
-        operator = Operator(desk, [{"source": 3000, "load": -2000}, {"source": -1000, "load": -2000}])
+        inbox = RequestInbox(bench, start=True)
+        operator = Operator(inbox, [{"source": 3000, "load": -2000}, {"source": -1000, "load": -2000}])
 
-        last = asyncio.run(supervise(bench, desk, observers=[operator], duration=60))
+        last = asyncio.run(supervise(bench, inbox, observers=[operator], duration=60))
 
         assert (operator.schedules, last.decision.failure) == ([], None)
         assert operator.peak < 1.02 * 5000

@@ -8,7 +8,7 @@ import pytest
 
 from firmware_interface.codec import Command
 from mtdc_hil.control.decision import Health
-from mtdc_hil.control.desk import RequestDesk
+from mtdc_hil.control.inbox import RequestInbox
 from mtdc_hil.devices.modbus.profile_unit import ProfileUnit
 from mtdc_hil.devices.modbus.server import BoardUnit
 from mtdc_hil.grid.laws import Law
@@ -48,7 +48,7 @@ class Rig:
         self.simulation, self.profile = Simulation(BENCH), profile
         self.units = {name: unit for unit, name in enumerate(BENCH.stations, 1) if shared or name == "mmc3"}
         self.wire = Wire(kind, {u: self._unit(name) for name, u in self.units.items()}, folder)
-        self.desk = RequestDesk(BENCH, start=True)
+        self.inbox = RequestInbox(BENCH, start=True)
         self.signals, self.peak, self.cycle, self.troubled = self.simulation.signals(), 0.0, None, False
         self.simulation.watchers.append(self._watch)
 
@@ -73,9 +73,9 @@ class Rig:
         async with self.wire, serve_on_loopback(BENCH, self.simulation) as bench, asyncio.TaskGroup() as tasks:
             links = {name: Link(self.wire.endpoint, unit, self.profile) for name, unit in self.units.items()}
             moved = {name: replace(bench.stations[name], link=link) for name, link in links.items()}
-            run = tasks.create_task(supervise(bench.with_stations(moved), self.desk, observers=[self]))
+            run = tasks.create_task(supervise(bench.with_stations(moved), self.inbox, observers=[self]))
             await until(lambda: self.signals["mmc1.p_dc"] > 0.98 * RATING)
-            self.desk.set_schedule(REVERSED)
+            self.inbox.set_schedule(REVERSED)
             await until(lambda: self.signals["mmc3.p_dc"] < 100e6)
             self.troubled = False
             yield

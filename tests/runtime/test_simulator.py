@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from firmware_interface.register_map import State
-from mtdc_hil.control.desk import RequestDesk
+from mtdc_hil.control.inbox import RequestInbox
 from mtdc_hil.errors import DeviceError, NoSolutionError
 from mtdc_hil.grid.datagram import Layout
 from mtdc_hil.grid.link import Link, SerialEndpoint, TcpEndpoint, UdpEndpoint
@@ -30,15 +30,15 @@ def udp(layout, lock_step=False):
 
 async def supervise_onto_a_new_schedule(simulation, bench, **options):
     """To 0.1 % of rating, and for long enough that it is not just passing through."""
-    desk, off_at = RequestDesk(bench, **options), [0.0]
-    desk.set_schedule({"source": 2000, "load": -2500})
+    inbox, off_at = RequestInbox(bench, **options), [0.0]
+    inbox.set_schedule({"source": 2000, "load": -2500})
     simulation.watchers.append(
         lambda time, now: max(abs(now["source.p_dc"] - 2000), abs(now["load.p_dc"] + 2500)) < 5 or off_at.append(time)
     )
-    run = asyncio.create_task(supervise(bench, desk))
+    run = asyncio.create_task(supervise(bench, inbox))
     await until(lambda: run.done() or simulation.time > off_at[-1] + 0.2)
     assert not run.done()
-    desk.stop()
+    inbox.stop()
     assert (await run).decision.failure is None
 
 
@@ -77,7 +77,7 @@ async def test_in_lock_step_time_passes_only_when_the_supervisor_answers():
     async with Simulator(simulation).serve(linked(BENCH, udp(Layout.VILLAS, lock_step=True))) as served:
         await asyncio.sleep(0.15)
         assert simulation.time == 0
-        last = await supervise(served, RequestDesk(BENCH), duration=2.0)
+        last = await supervise(served, RequestInbox(BENCH), duration=2.0)
     assert simulation.time == pytest.approx(0.02 * last.number, abs=0.021)
     assert last.snapshot.time == pytest.approx(0.02 * last.number, abs=1e-4)
 

@@ -35,7 +35,7 @@ def _run(bench):
         return [rig.step() for _ in range(count)]
 
     cycles = run(15)
-    rig.desk.set_schedule({second: bench.stations[second].schedule / 2})
+    rig.inbox.set_schedule({second: bench.stations[second].schedule / 2})
     cycles += run(25)
     rig.simulation.apply(BoardFault(second, Fault.SILENT))
     cycles += run(20)

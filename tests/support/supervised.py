@@ -3,7 +3,7 @@
 import numpy as np
 
 from mtdc_hil.control.decision import Mode
-from mtdc_hil.control.desk import RequestDesk
+from mtdc_hil.control.inbox import RequestInbox
 from mtdc_hil.plant.simulation import Simulation
 from mtdc_hil.runtime.virtual import VirtualRig
 from tests.support.benches import FOUR_TERMINAL, bench_from, edited
@@ -33,8 +33,8 @@ def with_controls(*controls):
 class Supervised(VirtualRig):
     def __init__(self, bench=FOUR_TERMINAL, *, start=False, dry_run=False, **plant):
         bench = bench_from(bench) if isinstance(bench, str) else bench
-        desk = RequestDesk(bench, start=start, dry_run=dry_run)
-        super().__init__(bench, simulation=Simulation(bench, **plant), desk=desk)
+        inbox = RequestInbox(bench, start=start, dry_run=dry_run)
+        super().__init__(bench, simulation=Simulation(bench, **plant), inbox=inbox)
         self.apply = self.simulation.apply
         self.cycles, self.samples = [], []
 
@@ -77,7 +77,7 @@ class Supervised(VirtualRig):
 
     def miss(self, names=None):
         """The largest distance from the schedule, as a share of the station's rating."""
-        wanted = self.desk.requests.schedule
+        wanted = self.inbox.requests.schedule
         return max(
             abs(self.now(f"{name}.p_dc") - wanted.get(name, station.schedule)) / station.rating
             for name, station in self.bench.stations.items()

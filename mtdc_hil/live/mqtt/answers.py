@@ -3,7 +3,7 @@
 from collections import deque
 from typing import Any
 
-from mtdc_hil.control.desk import RequestDesk
+from mtdc_hil.control.inbox import RequestInbox
 from mtdc_hil.errors import InputError
 from mtdc_hil.live.remote.requests import BURST, RATE, Clerk, parse_request
 
@@ -13,8 +13,8 @@ _MAX_REASON_LENGTH = 400  # a reason may quote the request
 
 
 class Answerer:
-    def __init__(self, desk: RequestDesk, *, allowed: bool) -> None:
-        self._clerk = Clerk(desk)
+    def __init__(self, inbox: RequestInbox, *, allowed: bool) -> None:
+        self._clerk = Clerk(inbox)
         self._allowed = allowed
         # More than can be accepted in one lifetime, so a request has expired before its id is forgotten.
         self._accepted: deque[str] = deque(maxlen=2 * (BURST + RATE * MAX_LIFETIME))

@@ -14,7 +14,7 @@ from paho.mqtt.reasoncodes import ReasonCode
 from paho.mqtt.subscribeoptions import SubscribeOptions
 
 from mtdc_hil.control.decision import Observer
-from mtdc_hil.control.desk import RequestDesk
+from mtdc_hil.control.inbox import RequestInbox
 from mtdc_hil.errors import InputError
 from mtdc_hil.grid.bench import Bench
 from mtdc_hil.grid.mqtt import MqttSettings
@@ -37,14 +37,14 @@ _SILENT = logging.Logger("mqtt", logging.CRITICAL)
 
 
 @contextmanager
-def mqtt_bridge(bench: Bench, desk: RequestDesk, warn: Callable[[str], None]) -> Iterator[Observer]:
-    """Publish the observed cycles to the bench's broker, and take its requests to `desk`.
+def mqtt_bridge(bench: Bench, inbox: RequestInbox, warn: Callable[[str], None]) -> Iterator[Observer]:
+    """Publish the observed cycles to the bench's broker, and take its requests to `inbox`.
 
     `warn` is called from another thread, once for each change in the connection.
     """
     if bench.mqtt is None:
         raise InputError(f"{bench.name} has no [mqtt] table")
-    bridge = _Bridge(bench.mqtt, desk, warn)
+    bridge = _Bridge(bench.mqtt, inbox, warn)
     with in_background("mqtt", bridge.run(), bridge.feed):
         yield bridge.feed
 
@@ -66,12 +66,12 @@ def _answer_queue(answerer: Answerer) -> type[asyncio.Queue[aiomqtt.Message]]:
 
 
 class _Bridge:
-    def __init__(self, settings: MqttSettings, desk: RequestDesk, warn: Callable[[str], None]) -> None:
+    def __init__(self, settings: MqttSettings, inbox: RequestInbox, warn: Callable[[str], None]) -> None:
         self.feed = Feed(settings.interval)
         self._settings = settings
         self._password = read_password(settings)
         self._tls = tls_context(settings)
-        self._answers = _answer_queue(Answerer(desk, allowed=settings.requests))
+        self._answers = _answer_queue(Answerer(inbox, allowed=settings.requests))
         self._warn = warn
         self._trouble: str | None = None
         self._events_sent = 0

@@ -1,9 +1,9 @@
-"""A request from outside: one small JSON object, which reaches the controller only through the desk."""
+"""A request from outside: one small JSON object, which reaches the controller only through the inbox."""
 
 import json
 from typing import Any
 
-from mtdc_hil.control.desk import RequestDesk
+from mtdc_hil.control.inbox import RequestInbox
 from mtdc_hil.errors import InputError
 from mtdc_hil.live.remote.allowance import Allowance
 
@@ -46,10 +46,10 @@ def _without_twins(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 
 class Clerk:
-    """Takes one channel's requests to the desk. Each refusal is an `InputError` with the reason."""
+    """Takes one channel's requests to the inbox. Each refusal is an `InputError` with the reason."""
 
-    def __init__(self, desk: RequestDesk) -> None:
-        self._desk = desk
+    def __init__(self, inbox: RequestInbox) -> None:
+        self._inbox = inbox
         self._allowance = Allowance(RATE, BURST)
 
     def submit(self, request: dict[str, Any], now: float) -> None:
@@ -58,11 +58,11 @@ class Clerk:
             raise TooFrequentError
         match list(request.items()):
             case [("stop", True)]:
-                self._desk.stop()
+                self._inbox.stop()
             case [("hold", bool(hold))]:
-                self._desk.set_hold(hold)
+                self._inbox.set_hold(hold)
             case [("schedule", dict(schedule))] if schedule:
-                self._desk.set_schedule(schedule)
+                self._inbox.set_schedule(schedule)
             case _:
                 raise InputError(
                     'a request asks for exactly one of "schedule": {"<station>": <watts>}, "hold": true or false, '

@@ -12,7 +12,7 @@ from importlib.resources import files
 from aiohttp import web
 
 from mtdc_hil.control.decision import Cycle
-from mtdc_hil.control.desk import RequestDesk
+from mtdc_hil.control.inbox import RequestInbox
 from mtdc_hil.errors import InputError
 from mtdc_hil.grid.bench import Bench
 from mtdc_hil.live.remote.background import in_background
@@ -35,7 +35,7 @@ class Dashboard:
 
 @contextmanager
 def dashboard(
-    bench: Bench, desk: RequestDesk, host: str = "127.0.0.1", port: int = 8050, control: bool = False
+    bench: Bench, inbox: RequestInbox, host: str = "127.0.0.1", port: int = 8050, control: bool = False
 ) -> Iterator[Dashboard]:
     """Serve the live page during the block. Port 0 takes a free one. With `control`, the page can make requests."""
     with _listen(host, port) as listener:
@@ -44,7 +44,7 @@ def dashboard(
         stream = Stream(bench, control=control)
         name = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(address, host)
         url = f"http://[{name}]:{port}/" if ":" in name else f"http://{name}:{port}/"
-        with in_background("dashboard", _Server(access, stream, desk).run(listener), stream.feed):
+        with in_background("dashboard", _Server(access, stream, inbox).run(listener), stream.feed):
             yield Dashboard(f"{url}#token={access.token}" if control else url, stream.feed.observe)
 
 
@@ -61,8 +61,8 @@ def _listen(host: str, port: int) -> socket.socket:
 
 
 class _Server:
-    def __init__(self, access: Access, stream: Stream, desk: RequestDesk) -> None:
-        self._access, self._stream, self._clerk = access, stream, Clerk(desk)
+    def __init__(self, access: Access, stream: Stream, inbox: RequestInbox) -> None:
+        self._access, self._stream, self._clerk = access, stream, Clerk(inbox)
         self._files = {
             f"/{file.name}": (file.read_bytes(), content_type)
             for file in files(__package__).joinpath("page").iterdir()

@@ -6,7 +6,7 @@ from functools import partial
 from typing import Self, TypeVar
 
 from mtdc_hil.control.decision import Cycle, Observer
-from mtdc_hil.control.desk import RequestDesk
+from mtdc_hil.control.inbox import RequestInbox
 from mtdc_hil.grid.bench import Bench
 from mtdc_hil.scenarios.incidents import Action, Hold, Incident, Reschedule, Stop, SupervisorLife
 from mtdc_hil.scenarios.signals import MODE, NO_HEALTH, NO_MODE
@@ -19,11 +19,11 @@ T = TypeVar("T")
 class Testbed(ABC):
     """Nothing runs before it is entered. From then on, only a job given to `call` may touch its simulation."""
 
-    def __init__(self, bench: Bench, simulation: TimedSimulation | None, desk: RequestDesk | None) -> None:
-        """Without a simulation the devices are those that the bench names. Without a desk there is no supervisor."""
+    def __init__(self, bench: Bench, simulation: TimedSimulation | None, inbox: RequestInbox | None) -> None:
+        """Without a simulation the devices are those that the bench names. Without an inbox there is no supervisor."""
         self.bench = bench
         self._simulation = simulation
-        self._desk = desk
+        self._inbox = inbox
         self.observers: list[Observer] = []
         self.last: Cycle | None = None  # of the supervisor that is alive
         self.safe_stop: tuple[float, str] | None = None  # when the first began, and its reason
@@ -35,9 +35,9 @@ class Testbed(ABC):
         return self._simulation
 
     @property
-    def desk(self) -> RequestDesk:
-        assert self._desk is not None
-        return self._desk
+    def inbox(self) -> RequestInbox:
+        assert self._inbox is not None
+        return self._inbox
 
     @property
     def time(self) -> float:
@@ -107,12 +107,12 @@ class Testbed(ABC):
     def _apply(self, action: Action) -> None:
         match action:
             case Reschedule():
-                self.desk.set_schedule({action.station: action.power}, within_ratings=False)
+                self.inbox.set_schedule({action.station: action.power}, within_ratings=False)
             case Hold():
-                if not self.desk.requests.stop:
-                    self.desk.set_hold(action.on)
+                if not self.inbox.requests.stop:
+                    self.inbox.set_hold(action.on)
             case Stop():
-                self.desk.stop()
+                self.inbox.stop()
             case SupervisorLife():
                 self.last = None
                 self._set_supervisor(action.alive)

@@ -8,7 +8,7 @@ from concurrent.futures import FIRST_COMPLETED, Future, wait
 from typing import Any, Self
 
 from mtdc_hil.control.decision import Cycle
-from mtdc_hil.control.desk import RequestDesk
+from mtdc_hil.control.inbox import RequestInbox
 from mtdc_hil.grid.bench import Bench
 from mtdc_hil.runtime.simulator import serve_on_loopback
 from mtdc_hil.runtime.supervisor import supervise
@@ -24,8 +24,8 @@ class RealTimeTestbed(Testbed):
 
     _loop: asyncio.AbstractEventLoop
 
-    def __init__(self, bench: Bench, simulation: TimedSimulation | None, desk: RequestDesk | None) -> None:
-        super().__init__(bench, simulation, desk)
+    def __init__(self, bench: Bench, simulation: TimedSimulation | None, inbox: RequestInbox | None) -> None:
+        super().__init__(bench, simulation, inbox)
         self._thread = threading.Thread(target=self._run, name="testbed", daemon=True)
         self._ready: Future[None] = Future()
         self._leave: Future[None] = Future()
@@ -102,7 +102,7 @@ class RealTimeTestbed(Testbed):
             if self._simulation:
                 self.bench = await stack.enter_async_context(serve_on_loopback(self.bench, self._simulation))
             stack.push_async_callback(self._bury_supervisors)
-            self._set_supervisor(self._desk is not None)
+            self._set_supervisor(self._inbox is not None)
             if self._simulation:
                 self._simulation.advance(0.0)
             self._ready.set_result(None)
@@ -113,7 +113,7 @@ class RealTimeTestbed(Testbed):
             if not task.cancelling():  # a second cancellation would interrupt the closing of its links
                 task.cancel()
         if alive:
-            task = asyncio.create_task(supervise(self.bench, self.desk, observers=[self]))
+            task = asyncio.create_task(supervise(self.bench, self.inbox, observers=[self]))
             task.add_done_callback(self._supervisor_ended)
             self._supervisors.add(task)
 

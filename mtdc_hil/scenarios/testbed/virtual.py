@@ -14,7 +14,7 @@ class VirtualTestbed(Testbed):
     _slot = 0  # the next cycle begins at this multiple of the period
 
     def __enter__(self) -> Self:
-        self._set_supervisor(self._desk is not None)
+        self._set_supervisor(self._inbox is not None)
         self.simulation.advance(0.0)
         return self
 
@@ -36,4 +36,4 @@ class VirtualTestbed(Testbed):
     def _set_supervisor(self, alive: bool) -> None:
         self._rig = None
         if alive:
-            self._rig = VirtualRig(self.bench, simulation=self.simulation, desk=self.desk, observers=[self])
+            self._rig = VirtualRig(self.bench, simulation=self.simulation, inbox=self.inbox, observers=[self])

@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from mtdc_hil.control.desk import RequestDesk
+from mtdc_hil.control.inbox import RequestInbox
 from mtdc_hil.control.snapshot import Requests
 from mtdc_hil.live.mqtt.answers import Answerer
 from mtdc_hil.live.remote.telemetry import encode
@@ -15,8 +15,8 @@ BENCH = bench_from(FOUR_TERMINAL)
 
 class Channel:
     def __init__(self):
-        self.desk = RequestDesk(BENCH)
-        self._answerer = Answerer(self.desk, allowed=True)
+        self.inbox = RequestInbox(BENCH)
+        self._answerer = Answerer(self.inbox, allowed=True)
 
     def ask(self, payload, at=1000.0):
         return self._answerer.answer(payload.encode(), retained=False, unix_time=at, now=at)
@@ -57,7 +57,7 @@ def test_a_bad_request_is_refused_with_its_reason_and_changes_nothing(payload, r
     answer = channel.ask(payload)
     assert not answer["accepted"]
     assert any(part in answer["reason"] for part in reason.split("|"))
-    assert channel.desk.requests == Requests()
+    assert channel.inbox.requests == Requests()
 
 
 def test_past_the_burst_requests_are_refused_until_time_has_passed_but_a_stop_is_taken():
@@ -90,4 +90,4 @@ VALUES = st.recursive(
 def test_any_json_gets_an_answer_that_can_be_sent(members):
     channel = Channel()
     answer = json.loads(encode(channel.ask(json.dumps({"id": "a", "expires": 1030, **members}))).encode())
-    assert answer["accepted"] or (answer["reason"] and channel.desk.requests == Requests())
+    assert answer["accepted"] or (answer["reason"] and channel.inbox.requests == Requests())

@@ -13,7 +13,7 @@ from types import SimpleNamespace
 import pytest
 
 from mtdc_hil.control.decision import Event, Health
-from mtdc_hil.control.desk import RequestDesk
+from mtdc_hil.control.inbox import RequestInbox
 from mtdc_hil.control.snapshot import Requests
 from mtdc_hil.files.bench import load_bench
 from mtdc_hil.live.mqtt import mqtt_bridge
@@ -32,9 +32,9 @@ LOGIN = 'username = "lab"\npassword_env = "LAB_PASSWORD"\n'
 def bridged(folder, table):
     (folder / "bench.toml").write_text(FOUR_TERMINAL + table, encoding="utf-8")
     bench = load_bench(folder / "bench.toml")
-    desk, warnings = RequestDesk(bench), []
-    with mqtt_bridge(bench, desk, warnings.append) as observer:
-        yield SimpleNamespace(bench=bench, desk=desk, warnings=warnings, observe=observer.observe)
+    inbox, warnings = RequestInbox(bench), []
+    with mqtt_bridge(bench, inbox, warnings.append) as observer:
+        yield SimpleNamespace(bench=bench, inbox=inbox, warnings=warnings, observe=observer.observe)
 
 
 @pytest.fixture
@@ -91,14 +91,14 @@ def test_a_long_interval_is_kept(tmp_path, broker, watcher):
         assert [telemetry["cycle"] for telemetry in watcher.documents("telemetry")] == [0]
 
 
-def test_requests_reach_the_desk_and_each_is_answered(run, watcher):
+def test_requests_reach_the_inbox_and_each_is_answered(run, watcher):
     assert watcher.ask(request(id="a", schedule={"mmc3": -3e8})) == {"id": "a", "accepted": True, "reason": None}
     assert "repeated" in watcher.ask(request(id="a", schedule={"mmc3": 0}))["reason"]
     assert "expired" in watcher.ask(request(expires=time.time() - 1, stop=True))["reason"]
     assert "not valid JSON" in watcher.ask(b"\x80stop")["reason"]
     assert "larger than" in watcher.ask(request(stop=True) + " " * 1_000_000)["reason"]
     assert watcher.ask(request(hold=True))["accepted"]
-    assert run.desk.requests == Requests(schedule={"mmc3": -3e8}, hold=True)
+    assert run.inbox.requests == Requests(schedule={"mmc3": -3e8}, hold=True)
 
 
 def test_a_flood_is_answered_and_does_not_keep_out_a_stop(run, watcher):
@@ -106,14 +106,14 @@ def test_a_flood_is_answered_and_does_not_keep_out_a_stop(run, watcher):
     eventually(lambda: len(watcher.on("response")) == 201)
     *flood, last = watcher.documents("response")
     assert any("too frequent" in (answer["reason"] or "") for answer in flood)
-    assert (last["id"], last["accepted"], run.desk.requests.stop) == ("last", True, True)
+    assert (last["id"], last["accepted"], run.inbox.requests.stop) == ("last", True, True)
 
 
 def test_requests_are_off_unless_the_bench_allows_them(tmp_path, broker, watcher):
     with bridged(tmp_path, mqtt_table(broker.port)) as run:
         watcher.wait_for_status("online")
         assert "requests are off" in watcher.ask(request(stop=True))["reason"]
-        assert run.desk.requests == Requests()
+        assert run.inbox.requests == Requests()
 
 
 def test_a_retained_request_is_refused_whether_it_comes_before_or_during_the_run(tmp_path, broker, watcher):
@@ -121,7 +121,7 @@ def test_a_retained_request_is_refused_whether_it_comes_before_or_during_the_run
     with bridged(tmp_path, mqtt_table(broker.port, "requests = true")) as run:
         assert "retained" in eventually(lambda: watcher.documents("response"))[0]["reason"]
         assert "retained" in watcher.ask(request(stop=True), retain=True)["reason"]
-        assert run.desk.requests == Requests()
+        assert run.inbox.requests == Requests()
 
 
 def test_after_a_restart_of_the_broker_it_subscribes_again(run, broker):

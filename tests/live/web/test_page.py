@@ -10,7 +10,7 @@ from urllib.parse import urlsplit
 import pytest
 
 from mtdc_hil.control.decision import Event, Health
-from mtdc_hil.control.desk import RequestDesk
+from mtdc_hil.control.inbox import RequestInbox
 from mtdc_hil.control.snapshot import Requests
 from mtdc_hil.live.web import dashboard
 from mtdc_hil.plant.events import StationTrip
@@ -68,19 +68,19 @@ def repeating(step):
 @contextmanager
 def supervised(text, page, control):
     bench = bench_from(text)
-    desk = RequestDesk(bench)
-    with dashboard(bench, desk, port=0, control=control) as served:
+    inbox = RequestInbox(bench)
+    with dashboard(bench, inbox, port=0, control=control) as served:
         page.goto(served.url)
-        yield VirtualRig(bench, desk=desk, observers=[served])
+        yield VirtualRig(bench, inbox=inbox, observers=[served])
 
 
 @contextmanager
 def steady(bench, page, **options):
-    cycle, desk = steady_cycle(bench, **options), RequestDesk(bench)
-    with dashboard(bench, desk, port=0, control=True) as served, repeating(lambda: served.observe(cycle)):
+    cycle, inbox = steady_cycle(bench, **options), RequestInbox(bench)
+    with dashboard(bench, inbox, port=0, control=True) as served, repeating(lambda: served.observe(cycle)):
         page.goto(served.url)
         expect(page.locator("#mode")).to_have_text("running")
-        yield desk
+        yield inbox
 
 
 def row(page, station):
@@ -126,24 +126,24 @@ def test_schedule_hold_and_stop_reach_the_simulated_grid(page):
                 expect(page.locator("#mode")).to_have_text(mode)
             page.locator("#stop").click()
             page.get_by_role("button", name="Keep running").click()
-            assert not rig.desk.requests.stop
+            assert not rig.inbox.requests.stop
             page.locator("#stop").click()
             page.get_by_role("button", name="Stop the run").click()
             expect(page.locator("#staleness")).to_contain_text("The run has ended")
 
 
 def test_a_doubtful_schedule_is_refused_with_its_reason(page):
-    with steady(bench_from(LAB_BENCH), page) as desk:
+    with steady(bench_from(LAB_BENCH), page) as inbox:
         for typed, reason in (("1,500", "two ways"), ("", "not a number"), ("2 W", "not a number"), ("6", "rating")):
             set_schedule(page, "load", typed)
             expect(page.locator("#answer")).to_contain_text(reason)
-        assert desk.requests == Requests()
+        assert inbox.requests == Requests()
 
 
 def test_it_is_plainly_stale_when_cycles_stop_or_the_server_goes_and_it_finds_the_next_run(page):
     bench = bench_from(LAB_BENCH)
     cycle = steady_cycle(bench)
-    with dashboard(bench, RequestDesk(bench), port=0, control=True) as served:
+    with dashboard(bench, RequestInbox(bench), port=0, control=True) as served:
         page.goto(served.url)
         expect(page.locator("#staleness")).to_have_text("Waiting for the first cycle.")
         with repeating(lambda: served.observe(cycle)):
@@ -154,7 +154,7 @@ def test_it_is_plainly_stale_when_cycles_stop_or_the_server_goes_and_it_finds_th
         expect(page.locator("#stop")).to_be_enabled()
     expect(page.locator("#staleness")).to_contain_text("STALE: no connection")
     bench = bench_from(FOUR_TERMINAL)
-    with dashboard(bench, RequestDesk(bench), port=urlsplit(served.url).port):
+    with dashboard(bench, RequestInbox(bench), port=urlsplit(served.url).port):
         expect(row(page, "mmc1")).to_be_visible()
 
 
@@ -179,11 +179,11 @@ def test_users_text_stays_text(page):
     stations = (replace(grid.stations[0], name=markup), *grid.stations[1:])
     lines = (replace(grid.lines[0], name=markup, from_node=markup), *grid.lines[1:])
     bench = replace(bench, name=markup, grids=(replace(grid, stations=stations, lines=lines),))
-    with steady(bench, page, events=[Event(0.0, "info", "mode", None, markup)]) as desk:
+    with steady(bench, page, events=[Event(0.0, "info", "mode", None, markup)]) as inbox:
         for place in ("#bench", ".node .name", "tr .name", "figcaption b", "#events span"):
             expect(page.locator(place).first).to_have_text(markup)
         set_schedule(page, markup, "1")
-        eventually(lambda: desk.requests.schedule == {markup: 1000.0})
+        eventually(lambda: inbox.requests.schedule == {markup: 1000.0})
         expect(page.locator("#answer")).to_contain_text(markup)
 
 

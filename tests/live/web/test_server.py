@@ -14,7 +14,7 @@ import aiohttp
 import pytest
 
 from mtdc_hil.control.decision import Event
-from mtdc_hil.control.desk import RequestDesk
+from mtdc_hil.control.inbox import RequestInbox
 from mtdc_hil.control.snapshot import Requests
 from mtdc_hil.errors import InputError
 from mtdc_hil.live.remote.feed import EVENTS_KEPT
@@ -30,12 +30,12 @@ STOP = '{"stop": true}'
 
 @contextmanager
 def served(control, port=0):
-    desk = RequestDesk(BENCH)
-    with dashboard(BENCH, desk, port=port, control=control) as page:
+    inbox = RequestInbox(BENCH)
+    with dashboard(BENCH, inbox, port=port, control=control) as page:
         url = urlsplit(page.url)
         token = {"Authorization": "Bearer " + url.fragment.removeprefix("token=")}
         stream = f"http://{url.netloc}/stream"
-        yield SimpleNamespace(desk=desk, url=url, port=url.port, token=token, observe=page.observe, stream=stream)
+        yield SimpleNamespace(inbox=inbox, url=url, port=url.port, token=token, observe=page.observe, stream=stream)
 
 
 @pytest.fixture
@@ -61,19 +61,19 @@ def test_it_is_read_only_and_on_loopback_by_default():
         for token in ("", "None"):
             answer = fetch(server, "/request", STOP, {"Authorization": f"Bearer {token}"})
             assert (answer.status, "read-only" in answer.text) == (403, True)
-        assert server.desk.requests == Requests()
+        assert server.inbox.requests == Requests()
 
 
-def test_requests_with_the_token_reach_the_desk(server):
+def test_requests_with_the_token_reach_the_inbox(server):
     for body in ('{"schedule": {"mmc3": -3e8}}', '{"hold": true}', STOP):
         assert json.loads(fetch(server, "/request", body, server.token).text) == {"accepted": True, "reason": None}
-    assert server.desk.requests == Requests(schedule={"mmc3": -3e8}, hold=True, stop=True)
+    assert server.inbox.requests == Requests(schedule={"mmc3": -3e8}, hold=True, stop=True)
 
 
 @pytest.mark.parametrize("headers", [{}, {"Authorization": "Bearer wrong"}, {"Authorization": "Bearer \xfc"}])
 def test_a_request_without_the_token_is_refused(server, headers):
     assert fetch(server, "/request", STOP, headers).status == 401
-    assert server.desk.requests == Requests()
+    assert server.inbox.requests == Requests()
 
 
 @pytest.mark.parametrize(
@@ -90,7 +90,7 @@ def test_a_request_without_the_token_is_refused(server, headers):
 def test_other_origins_and_host_names_are_refused_even_with_the_token(server, headers):
     assert fetch(server, "/request", STOP, headers | server.token).status == 403
     assert fetch(server, "/", None, headers).status == fetch(server, "/stream", None, headers).status == 403
-    assert server.desk.requests == Requests()
+    assert server.inbox.requests == Requests()
 
 
 def test_a_tunnel_may_change_the_port(server):
@@ -105,7 +105,7 @@ def test_only_the_pages_own_files_are_served(server):
 @pytest.mark.parametrize(("body", "status"), [(STOP + " " * 20000, 413), ("stop", 400)], ids=["large", "malformed"])
 def test_a_bad_body_is_refused(server, body, status):
     assert fetch(server, "/request", body, server.token).status == status
-    assert server.desk.requests == Requests()
+    assert server.inbox.requests == Requests()
 
 
 def test_too_frequent_requests_are_refused_but_a_stop_is_not(server, monkeypatch):

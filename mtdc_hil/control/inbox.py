@@ -10,7 +10,7 @@ from mtdc_hil.grid.bench import Bench
 from mtdc_hil.reading.prefixes import with_prefix
 
 
-class RequestDesk:
+class RequestInbox:
     """Holds the operator's present wishes for the next snapshot. Any thread may call it.
 
     A request that is refused raises `InputError` with the reason, and changes nothing.
