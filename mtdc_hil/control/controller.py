@@ -9,17 +9,17 @@ import numpy as np
 from firmware_interface.codec import Command
 from mtdc_hil.control import views
 from mtdc_hil.control.commands import compose
-from mtdc_hil.control.decision import Decision, Health, Mode
+from mtdc_hil.control.decision import Decision, Health, Mode, Outcome
 from mtdc_hil.control.grid_control import GridControl
 from mtdc_hil.control.guard import LONGEST_STEP, objection
 from mtdc_hil.control.journal import Journal
+from mtdc_hil.control.request_log import RequestLog
 from mtdc_hil.control.snapshot import Requests, Snapshot
 from mtdc_hil.control.station.plausibility import Screen
 from mtdc_hil.control.station.terminal import Terminal
 from mtdc_hil.control.transitions.trouble import TroubleClocks
 from mtdc_hil.grid.bench import Bench
 from mtdc_hil.grid.settings import StopAction
-from mtdc_hil.reading.prefixes import with_prefix
 
 # Every station must have answered within this many times `lost_after`, or nothing is written at all.
 _TAKEOVER_PATIENCE = 3
@@ -43,7 +43,7 @@ class Controller:
         self._began = self._last_time = math.inf
         self._leaving_since = math.inf
         self._any_has_run = False
-        self._requested: dict[str, float] = {}
+        self._request_log = RequestLog(bench)
         self._state = Mode.TAKING_OVER, ""
         self._failure: str | None = None
 
@@ -60,12 +60,13 @@ class Controller:
         for screen in self._screens:
             for name, reading in screen.apply(snapshot.readings, time).items():
                 self._terminals[name].update(reading, time, journal)
+        outcomes = self._request_log.answer(snapshot, journal)
         commands: dict[str, Command] = {}
         if self._state[0] is not Mode.FINISHED and (self._grids or self._take_over(requests, journal)):
             self._supervise(requests, elapsed, passed, journal)
             if not requests.dry_run:
                 commands = self._guarded_commands(elapsed, journal)
-        return commands, partial(self._decision, commands, requests, journal)
+        return commands, partial(self._decision, commands, requests, outcomes, journal)
 
     def _take_over(self, requests: Requests, journal: Journal) -> bool:
         missing = [t for t in self._terminals.values() if not t.measured]
@@ -86,7 +87,6 @@ class Controller:
 
     def _supervise(self, requests: Requests, elapsed: float, passed: float, journal: Journal) -> None:
         """`passed` is the time since the last cycle, and `elapsed` the part of it that a step may make up for."""
-        self._announce_schedule(requests, journal)
         self._any_has_run = self._any_has_run or any(t.running for t in self._terminals.values())
         if self._leaving_since < math.inf:
             self._leave(requests, journal)
@@ -114,15 +114,6 @@ class Controller:
         else:
             reason = "; ".join(dict.fromkeys(grid.hold_reason for grid in self._grids if grid.hold_reason))
             self._enter(Mode.HOLDING if reason else Mode.RUNNING, reason, journal)
-
-    def _announce_schedule(self, requests: Requests, journal: Journal) -> None:
-        if requests.schedule == self._requested:
-            return
-        for name, power in requests.schedule.items():
-            station = self._bench.stations.get(name)
-            if station and power != self._requested.get(name, station.schedule):
-                journal.add("info", "schedule", name, f"{name} is to deliver {with_prefix(power, 'W', station.rating)}")
-        self._requested = dict(requests.schedule)
 
     def _begin_shutdown(self, requests: Requests, journal: Journal) -> None:
         if not self._any_has_run and not requests.dry_run and not self._failure:
@@ -196,7 +187,9 @@ class Controller:
             held = mode is Mode.HOLDING
             journal.add("warning" if held else "info", "mode", None, f"{mode}: {reason}" if held else str(mode))
 
-    def _decision(self, commands: dict[str, Command], requests: Requests, journal: Journal) -> Decision:
+    def _decision(
+        self, commands: dict[str, Command], requests: Requests, outcomes: tuple[Outcome, ...], journal: Journal
+    ) -> Decision:
         currents: dict[str, float] = {}
         if self._grids:
             stations = {t.name: views.view(t, grid) for grid in self._grids for t in grid.terminals}
@@ -205,4 +198,6 @@ class Controller:
         else:
             stations = {name: views.view_before_takeover(t, requests.schedule) for name, t in self._terminals.items()}
         read_back = frozenset(name for name, terminal in self._terminals.items() if terminal.wants_read_back)
-        return Decision(commands, read_back, stations, currents, *self._state, tuple(journal.events), self._failure)
+        return Decision(
+            commands, read_back, stations, currents, *self._state, tuple(journal.events), self._failure, None, outcomes
+        )

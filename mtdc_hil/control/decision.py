@@ -29,7 +29,7 @@ class Mode(StrEnum):
 class Event(NamedTuple):
     time: float
     level: str  # "info", "warning" or "error"
-    kind: str  # "health", "mode", "schedule", "cut", "balancing", "guard" or "safe stop"
+    kind: str  # "health", "mode", "schedule", "request", "cut", "fault", "balancing", "guard" or "safe stop"
     station: str | None
     message: str
 
@@ -46,6 +46,11 @@ class StationView(NamedTuple):
     note: str = ""  # why it is cut or unhealthy
 
 
+class Outcome(NamedTuple):
+    request: int  # its id
+    refusal: str = ""  # why it was not acted on
+
+
 class Decision(NamedTuple):
     commands: Mapping[str, Command]  # past the guard; a station that is left out gets no write
     read_back: frozenset[str]  # stations whose command in force should come with their next status
@@ -55,6 +60,8 @@ class Decision(NamedTuple):
     reason: str  # why the controller holds or stops
     events: tuple[Event, ...] = ()
     failure: str | None = None  # set from the moment a safe stop begins
+    unresolved: str | None = None  # in the last cycle: a fault that the run ends with, though it made no safe stop
+    outcomes: tuple[Outcome, ...] = ()
 
 
 class Cycle(NamedTuple):

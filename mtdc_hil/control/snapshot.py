@@ -27,7 +27,19 @@ class Requests:
     dry_run: bool = False  # no command will be written
 
 
+class Request(NamedTuple):
+    """Something that was asked for since the last cycle. It is in one snapshot, whose decision gives its outcome."""
+
+    id: int
+    kind: str  # "schedule", "hold", "resume" or "stop"; "refused" if it did not get past the inbox
+    origin: str  # such as "the page"; empty for the program that runs the supervisor
+    station: str | None = None
+    refusal: str = ""
+    repeats: int = 0  # how many more of its kind and origin came in the same cycle
+
+
 class Snapshot(NamedTuple):
     time: float  # seconds since the run began
     readings: Mapping[str, Reading]
     requests: Requests
+    received: tuple[Request, ...] = ()

@@ -20,7 +20,7 @@ from mtdc_hil.control.decision import Cycle, Decision, Event, StationView
 from mtdc_hil.control.snapshot import Reading, Snapshot
 from mtdc_hil.grid.bench import Bench
 
-FORMAT = 1
+FORMAT = 2
 KIND: Final = "mtdc-hil record"
 GZIP_WINDOW = 31  # zlib's way to ask for gzip framing
 

@@ -23,4 +23,4 @@ class ScheduleFollower:
         if targets:
             # The rows were checked as they were loaded, so the inbox refuses them only once the run is stopping.
             with contextlib.suppress(InputError):
-                self._inbox.set_schedule(targets, within_ratings=False)
+                self._inbox.set_schedule(targets, within_ratings=False, origin="the schedule file")

@@ -95,7 +95,7 @@ class _Loop:
         readings = {name: poller.collect(now) for name, poller in pollers.items()}
         if self._links.lock_step:
             readings = {name: each._replace(age=0.0) for name, each in readings.items()}
-        snapshot = Snapshot(pace.time(), readings, self._inbox.requests)
+        snapshot = Snapshot(pace.time(), readings, *self._inbox.take())
         commands, decide = self._controller.command(snapshot)
         for name, command in commands.items():
             pollers[name].start_write(command)

@@ -45,7 +45,7 @@ class VirtualRig:
     def exchange(self) -> Cycle:
         """Read, decide and write, with no time passing."""
         readings = {name: self._read(name) for name in self.bench.stations}
-        snapshot = Snapshot(self.time, readings, self.inbox.requests)
+        snapshot = Snapshot(self.time, readings, *self.inbox.take())
         decision = self._controller.step(snapshot)
         self._read_back = decision.read_back
         for name, command in decision.commands.items():

@@ -14,7 +14,7 @@ _MAX_REASON_LENGTH = 400  # a reason may quote the request
 
 class Answerer:
     def __init__(self, inbox: RequestInbox, *, allowed: bool) -> None:
-        self._clerk = Clerk(inbox)
+        self._clerk = Clerk(inbox, "MQTT")
         self._allowed = allowed
         # More than can be accepted in one lifetime, so a request has expired before its id is forgotten.
         self._accepted: deque[str] = deque(maxlen=2 * (BURST + RATE * MAX_LIFETIME))
@@ -33,6 +33,7 @@ class Answerer:
                 raise InputError("this request is repeated: its id has been accepted before")
             self._clerk.submit(request, now)
         except InputError as refusal:
+            self._clerk.note_refusal(str(refusal))
             return {"id": identifier, "accepted": False, "reason": str(refusal)[:_MAX_REASON_LENGTH]}
         self._accepted.append(identifier)
         return {"id": identifier, "accepted": True, "reason": None}

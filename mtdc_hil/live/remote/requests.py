@@ -48,9 +48,12 @@ def _without_twins(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 class Clerk:
     """Takes one channel's requests to the inbox. Each refusal is an `InputError` with the reason."""
 
-    def __init__(self, inbox: RequestInbox) -> None:
-        self._inbox = inbox
+    def __init__(self, inbox: RequestInbox, origin: str) -> None:
+        self._inbox, self._origin = inbox, origin
         self._allowance = Allowance(RATE, BURST)
+
+    def note_refusal(self, reason: str) -> None:
+        self._inbox.note_refusal(self._origin, reason)
 
     def submit(self, request: dict[str, Any], now: float) -> None:
         # A stop is never too frequent: a runaway script must not keep the operator from ending the run.
@@ -58,11 +61,11 @@ class Clerk:
             raise TooFrequentError
         match list(request.items()):
             case [("stop", True)]:
-                self._inbox.stop()
+                self._inbox.stop(self._origin)
             case [("hold", bool(hold))]:
-                self._inbox.set_hold(hold)
+                self._inbox.set_hold(hold, self._origin)
             case [("schedule", dict(schedule))] if schedule:
-                self._inbox.set_schedule(schedule)
+                self._inbox.set_schedule(schedule, origin=self._origin)
             case _:
                 raise InputError(
                     'a request asks for exactly one of "schedule": {"<station>": <watts>}, "hold": true or false, '

@@ -62,7 +62,7 @@ def _listen(host: str, port: int) -> socket.socket:
 
 class _Server:
     def __init__(self, access: Access, stream: Stream, inbox: RequestInbox) -> None:
-        self._access, self._stream, self._clerk = access, stream, Clerk(inbox)
+        self._access, self._stream, self._clerk = access, stream, Clerk(inbox, "the page")
         self._files = {
             f"/{file.name}": (file.read_bytes(), content_type)
             for file in files(__package__).joinpath("page").iterdir()
@@ -108,14 +108,20 @@ class _Server:
 
     async def _take_request(self, request: web.BaseRequest) -> web.Response:
         if self._access.token is None:
-            return _answer(403, "the page is read-only. Start the run with --web-control to change that.")
+            return self._refuse(403, "the page is read-only. Start the run with --web-control to change that.")
         if not self._access.has_token(request):
-            return _answer(401, "the token is missing or wrong. Open the whole address that the supervisor printed.")
+            return self._refuse(
+                401, "the token is missing or wrong. Open the whole address that the supervisor printed."
+            )
         try:
             self._clerk.submit(parse_request(await _read_body(request)), time.monotonic())
         except InputError as refusal:
-            return _answer(_STATUS.get(type(refusal), 400), str(refusal))
+            return self._refuse(_STATUS.get(type(refusal), 400), str(refusal))
         return _answer(200, None)
+
+    def _refuse(self, status: int, reason: str) -> web.Response:
+        self._clerk.note_refusal(reason)
+        return _answer(status, reason)
 
 
 async def _read_body(request: web.BaseRequest) -> bytes:
