@@ -21,7 +21,7 @@ from mtdc_hil.live.status_table import StatusTable
 _REFRESH = 0.2
 _PLAIN_LINE_EVERY = 1.0
 _KEPT_MESSAGES = 2000
-_LAST_WORDS = 2.0  # seconds that the exit waits for a reader
+_EXIT_TIMEOUT = 2.0  # seconds that the exit waits for a reader
 _STYLES = {"warning": "yellow", "error": "bold red"}
 
 
@@ -61,7 +61,7 @@ class Terminal(logging.Handler):
         finally:
             logger.removeHandler(self)
             self._ended.set()
-            thread.join(_LAST_WORDS)
+            thread.join(_EXIT_TIMEOUT)
 
     def _show(self) -> None:
         try:

@@ -5,7 +5,7 @@ from typing import Any
 
 from mtdc_hil.control.inbox import RequestInbox
 from mtdc_hil.errors import InputError
-from mtdc_hil.live.remote.requests import BURST, RATE, Clerk, parse_request
+from mtdc_hil.live.remote.requests import BURST, RATE, RequestChannel, parse_request
 
 MAX_LIFETIME = 60  # seconds
 _MAX_ID_LENGTH = 64
@@ -14,7 +14,7 @@ _MAX_REASON_LENGTH = 400  # a reason may quote the request
 
 class Answerer:
     def __init__(self, inbox: RequestInbox, *, allowed: bool) -> None:
-        self._clerk = Clerk(inbox, "MQTT")
+        self._requests = RequestChannel(inbox, "MQTT")
         self._allowed = allowed
         # More than can be accepted in one lifetime, so a request has expired before its id is forgotten.
         self._accepted: deque[str] = deque(maxlen=2 * (BURST + RATE * MAX_LIFETIME))
@@ -31,9 +31,9 @@ class Answerer:
             _check_expiry(request.pop("expires", None), unix_time)
             if identifier in self._accepted:
                 raise InputError("this request is repeated: its id has been accepted before")
-            self._clerk.submit(request, now)
+            self._requests.submit(request, now)
         except InputError as refusal:
-            self._clerk.note_refusal(str(refusal))
+            self._requests.note_refusal(str(refusal))
             return {"id": identifier, "accepted": False, "reason": str(refusal)[:_MAX_REASON_LENGTH]}
         self._accepted.append(identifier)
         return {"id": identifier, "accepted": True, "reason": None}

@@ -26,7 +26,7 @@ def parse_request(payload: bytes) -> dict[str, Any]:
     if len(payload) > MAX_BYTES:
         raise TooLargeError
     try:
-        request = json.loads(payload, object_pairs_hook=_without_twins)
+        request = json.loads(payload, object_pairs_hook=_without_duplicates)
     except RecursionError:
         raise InputError("the request is nested too deeply") from None
     except ValueError as error:
@@ -36,7 +36,7 @@ def parse_request(payload: bytes) -> dict[str, Any]:
     return request
 
 
-def _without_twins(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+def _without_duplicates(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     members: dict[str, Any] = {}
     for key, value in pairs:
         if key in members:
@@ -45,7 +45,7 @@ def _without_twins(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return members
 
 
-class Clerk:
+class RequestChannel:
     """Takes one channel's requests to the inbox. Each refusal is an `InputError` with the reason."""
 
     def __init__(self, inbox: RequestInbox, origin: str) -> None:

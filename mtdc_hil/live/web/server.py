@@ -16,7 +16,7 @@ from mtdc_hil.control.inbox import RequestInbox
 from mtdc_hil.errors import InputError
 from mtdc_hil.grid.bench import Bench
 from mtdc_hil.live.remote.background import in_background
-from mtdc_hil.live.remote.requests import MAX_BYTES, Clerk, TooFrequentError, TooLargeError, parse_request
+from mtdc_hil.live.remote.requests import MAX_BYTES, RequestChannel, TooFrequentError, TooLargeError, parse_request
 from mtdc_hil.live.web.access import HEADERS, Access
 from mtdc_hil.live.web.stream import Stream
 
@@ -62,7 +62,7 @@ def _listen(host: str, port: int) -> socket.socket:
 
 class _Server:
     def __init__(self, access: Access, stream: Stream, inbox: RequestInbox) -> None:
-        self._access, self._stream, self._clerk = access, stream, Clerk(inbox, "the page")
+        self._access, self._stream, self._requests = access, stream, RequestChannel(inbox, "the page")
         self._files = {
             f"/{file.name}": (file.read_bytes(), content_type)
             for file in files(__package__).joinpath("page").iterdir()
@@ -114,13 +114,13 @@ class _Server:
                 401, "the token is missing or wrong. Open the whole address that the supervisor printed."
             )
         try:
-            self._clerk.submit(parse_request(await _read_body(request)), time.monotonic())
+            self._requests.submit(parse_request(await _read_body(request)), time.monotonic())
         except InputError as refusal:
             return self._refuse(_STATUS.get(type(refusal), 400), str(refusal))
         return _answer(200, None)
 
     def _refuse(self, status: int, reason: str) -> web.Response:
-        self._clerk.note_refusal(reason)
+        self._requests.note_refusal(reason)
         return _answer(status, reason)
 
 
