@@ -8,7 +8,7 @@ from dataclasses import replace
 from mtdc_hil.control.snapshot import Request, Requests
 from mtdc_hil.errors import InputError
 from mtdc_hil.grid.bench import Bench
-from mtdc_hil.reading.prefixes import with_prefix
+from mtdc_hil.reading.prefixes import told_apart
 
 _LONGEST_REFUSAL = 200
 
@@ -40,9 +40,8 @@ class RequestInbox:
         self._bench.check_targets(schedule)
         for name, power in schedule.items():
             if within_ratings and abs(power) > (rating := self._bench.stations[name].rating):
-                raise InputError(
-                    f'{with_prefix(power, "W")} is beyond the {with_prefix(rating, "W")} rating of "{name}"'
-                )
+                wanted, most = told_apart(power, rating, "W")
+                raise InputError(f'{wanted} is beyond the {most} rating of "{name}"')
         with self._lock:
             self._refuse_when_stopping()
             targets = {name: float(power) for name, power in schedule.items()}

@@ -70,7 +70,7 @@ def load_schedule(path: Path | str, bench: Bench) -> Schedule:
     for line, cells in rows:
         time = _value(table, line, clock, cells[clock.position])
         if times and time < times[-1]:
-            problem = f"the time goes back from {times[-1]:g} s to {time:g} s. Sort the rows by time."
+            problem = f"the time goes back from {times[-1]:.15g} s to {time:.15g} s. Sort the rows by time."
             raise mistake(table.name, f"line {line}", problem)
         if unnamed and any(cells[position] for position in unnamed):
             raise mistake(table.name, f"line {line}", "it has a value in a column with no heading. Give it one.")

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from mtdc_hil.grid.bench import Station
 from mtdc_hil.grid.limits import DQ_POWER, Limiter, active_current_limit
 from mtdc_hil.powerflow.dc import DcFlow
-from mtdc_hil.reading.prefixes import with_prefix
+from mtdc_hil.reading.prefixes import told_apart, with_prefix
 
 # A station that is scheduled at its rating is not over it, whatever the last digits say.
 _SLACK = 1e-3
@@ -40,6 +40,8 @@ class Loading(NamedTuple):
 
     def __str__(self) -> str:
         value, limit = (with_prefix(number, self.unit, self.limit or self.value) for number in (self.value, self.limit))
+        if self.exceeded:
+            value, limit = told_apart(self.value, self.limit, self.unit)
         if self.kind is LimitKind.BAND:
             side = ("above" if self.value > self.limit else "below") if self.exceeded else "inside"
             return f"{self.subject} at {value}, {side} the band's edge of {limit}"

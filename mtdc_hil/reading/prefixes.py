@@ -3,6 +3,7 @@
 import math
 
 _PREFIXES = ((1e9, "G"), (1e6, "M"), (1e3, "k"), (1.0, ""), (1e-3, "m"), (1e-6, "u"))
+_FLOAT_DIGITS = 17
 
 
 def prefix_for(scale: float) -> tuple[float, str]:
@@ -22,3 +23,16 @@ def with_prefix(value: float, unit: str, scale: float | None = None, digits: int
     whole = math.floor(math.log10(scale / factor)) + 1 if 0 < scale < math.inf else digits
     decimals = max(digits - whole, 0)
     return f"{round(value / factor, decimals) + 0.0:.{decimals}f} {prefix}{unit}"
+
+
+def told_apart(value: float, limit: float, unit: str, scale: float | None = None, digits: int = 4) -> tuple[str, str]:
+    """Both as text, for a message that compares them: with more digits where rounding would make their sizes equal."""
+    if not scale and value * limit and 0.5 < abs(value / limit) < 2:
+        scale = limit  # far apart, each has its own prefix
+
+    def look_alike() -> bool:
+        return with_prefix(abs(value), unit, scale, digits) == with_prefix(abs(limit), unit, scale, digits)
+
+    while abs(value) != abs(limit) and digits < _FLOAT_DIGITS and look_alike():
+        digits += 1
+    return with_prefix(value, unit, scale, digits), with_prefix(limit, unit, scale, digits)

@@ -37,7 +37,8 @@ class Judge:
 
     def verdict(self) -> Verdict:
         (time, value), probe = self._worst, self.expectation.probe
-        finding = f"{probe.name} was {probe.shown(value)} at {time:.3f} s"
+        shown = probe.shown(value, self.expectation.low, self.expectation.high)
+        finding = f"{probe.name} was {shown} at {time:.3f} s"
         if self._first_out is not None and round(self._first_out, 3) < round(time, 3):
             finding += f", and first out at {self._first_out:.3f} s"
         known = value if isinstance(value, str) or math.isfinite(value) else None

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from mtdc_hil.grid.bench import Bench
 from mtdc_hil.plant.events import Deviations
-from mtdc_hil.reading.prefixes import with_prefix
+from mtdc_hil.reading.prefixes import told_apart
 from mtdc_hil.scenarios.incidents import Incident
 
 
@@ -20,10 +20,12 @@ class Probe(NamedTuple):
     least: float = -math.inf  # no value is below it
     words: tuple[str, ...] = ()
 
-    def shown(self, value: float | str) -> str:
+    def shown(self, value: float | str, low: float = -math.inf, high: float = math.inf) -> str:
+        """A value just outside the band from `low` to `high` gets the digits that show it."""
         if isinstance(value, str):
             return value
-        return "not a number" if math.isnan(value) else with_prefix(value, self.unit, self.rated, digits=5)
+        nearest = min(max(value, low), high)
+        return "not a number" if math.isnan(value) else told_apart(value, nearest, self.unit, self.rated, 5)[0]
 
 
 class Subject(Enum):

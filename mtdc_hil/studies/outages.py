@@ -17,7 +17,7 @@ from mtdc_hil.powerflow.dc import DcFlow, RunawayError, solve_dc_flow
 from mtdc_hil.powerflow.dc_limits import LimitKind, Loading, loadings, power_range, reactive_power_limit
 from mtdc_hil.powerflow.dc_outages import islands_without
 from mtdc_hil.reading.lists import listed
-from mtdc_hil.reading.prefixes import with_prefix
+from mtdc_hil.reading.prefixes import told_apart, with_prefix
 from mtdc_hil.studies.correction import Correction, correct, correct_at_level
 
 MAX_SCHEDULES = 2_000
@@ -109,7 +109,7 @@ def _reactive_references(grid: DcGrid) -> Iterator[Finding]:
     for station in grid.stations:
         most = reactive_power_limit(station)
         if abs(station.q_ref) > most:
-            wanted, possible = (with_prefix(value, "var", station.rating) for value in (station.q_ref, most))
+            wanted, possible = told_apart(station.q_ref, most, "var", station.rating)
             message = f"It is {wanted}, and the current limits allow {possible}."
             yield Finding(Severity.FAILURE, f"q_ref of {station.name}", message)
 

@@ -9,7 +9,7 @@ from pydantic import field_validator, model_validator
 from mtdc_hil.grid.dynamics import AVERAGE_KEYS
 from mtdc_hil.grid.mmc import MmcData
 from mtdc_hil.reading.fields import Flag, Integer, Number, Quantity
-from mtdc_hil.reading.prefixes import with_prefix
+from mtdc_hil.reading.prefixes import told_apart
 from mtdc_hil.reading.toml_file import Table, mistake
 
 _MOST_SUBMODULES = 10_000
@@ -58,9 +58,10 @@ def mmc_data(file: str, place: str, table: MmcTable, station_keys: Mapping[str, 
             raise mistake(file, place, f"{key} does nothing beside [station.mmc], which has its own keys. Remove it.")
     most = u_dc / math.sqrt(2)
     if table.u_valve and not most / 10 <= table.u_valve <= most:
+        (low, least), (high, greatest) = (told_apart(table.u_valve, edge, "V") for edge in (most / 10, most))
         problem = (
-            f"u_valve is {with_prefix(table.u_valve, 'V')}, but on this DC voltage the arms make from "
-            f"{with_prefix(most / 10, 'V')} to {with_prefix(most, 'V')}. Give it line to line and rms."
+            f"u_valve is {high if table.u_valve > most else low}, but on this DC voltage the arms make from "
+            f"{least} to {greatest}. Give it line to line and rms."
         )
         raise mistake(file, place, problem)
     return MmcData(**vars(table))

@@ -12,7 +12,7 @@ from mtdc_hil.powerflow.acdc.capability import CURRENT, MODULATION
 from mtdc_hil.powerflow.acdc.result import AcDcFlow
 from mtdc_hil.powerflow.acdc.roles import dc_grids
 from mtdc_hil.powerflow.lcc.warnings import link_warnings
-from mtdc_hil.reading.prefixes import with_prefix
+from mtdc_hil.reading.prefixes import told_apart
 
 SLACK = 1e-3  # what is set to its rating is not over it
 _ROUNDING = 1e-5  # of the base
@@ -37,11 +37,8 @@ class Violation(NamedTuple):
     limit: float
 
     def __str__(self) -> str:
-        scale = max(abs(self.value), abs(self.limit))
-        value, limit = (
-            f"{number:.4f} pu" if self.unit == "pu" else with_prefix(number, self.unit, scale)
-            for number in (self.value, self.limit)
-        )
+        scale, digits = (1.0, 5) if self.unit == "pu" else (max(abs(self.value), abs(self.limit)), 4)
+        value, limit = told_apart(self.value, self.limit, self.unit, scale, digits)
         side = "above" if self.value > self.limit else "below"
         return f"{self.equipment} {self.subject}: {self.quantity} is {value}, {side} its {self.kind} limit of {limit}"
 

@@ -90,7 +90,7 @@ async def _expect_in_force(
         ) from None
     for name, wanted, found in zip(Command._fields, command, held, strict=True):
         if wanted != found:
-            raise Departure(f"after {after}, {name} reads back as {found:g}, not {wanted:g}", severity)
+            raise Departure(f"after {after}, {name} reads back as {found:.9g}, not {wanted:.9g}", severity)
 
 
 async def _reads_back(board: StoppedBoard, plain: Command) -> None:
