@@ -8,7 +8,6 @@ import numpy as np
 
 from mtdc_hil.errors import NoSolutionError
 from mtdc_hil.grid.bench import DcGrid
-from mtdc_hil.grid.topology import connected_groups
 from mtdc_hil.scenarios.incidents import Incident
 from mtdc_hil.studies.correction import scheduled_flow
 
@@ -105,5 +104,4 @@ def _disturbance(rng: random.Random, grid: DcGrid) -> Iterator[Timed]:
 
 def _spare_lines(grid: DcGrid) -> list[str]:
     """Those whose loss does not split the grid."""
-    ends = {line.name: (line.from_node, line.to_node) for line in grid.lines}
-    return [name for name in ends if len(connected_groups(grid.nodes, [e for n, e in ends.items() if n != name])) == 1]
+    return [line.name for line in grid.lines if grid.without_lines(line.name).islands[0].nodes == grid.nodes]

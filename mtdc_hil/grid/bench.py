@@ -16,6 +16,7 @@ from mtdc_hil.grid.limits import CurrentLimits, Limiter
 from mtdc_hil.grid.link import Link
 from mtdc_hil.grid.mqtt import MqttSettings
 from mtdc_hil.grid.settings import SafeStop, SupervisorSettings
+from mtdc_hil.grid.topology import connected_groups
 
 
 @dataclass(frozen=True)
@@ -24,9 +25,11 @@ class Station:
     rating: float
     u_ac: float
     law: Law  # with the uncorrected references
-    schedule: float | None  # None for the balancing station
+    schedule: float | None
     ramp: float
     limits: CurrentLimits
+    balancing: bool = False  # it takes what the others leave
+    junction: str | None = None  # where it stands, unless it is a node of its own
     limiter: Limiter = Limiter.BOARD
     reactive: Reactive | None = None  # None leaves a running board on what it holds
     priority: int = 0  # a higher one is cut later
@@ -35,8 +38,8 @@ class Station:
     p_dc_range: tuple[float, float] | None = None  # what its current limits allow, where an AC flow has shown that
 
     @property
-    def balancing(self) -> bool:
-        return self.schedule is None
+    def node(self) -> str:
+        return self.junction or self.name
 
     @property
     def q_ref(self) -> float:
@@ -74,7 +77,7 @@ class Line:
 
 @dataclass(frozen=True)
 class DcGrid:
-    """One connected DC network, with exactly one balancing station."""
+    """Nodes, the lines between them, and at most one station on each. A bench file gives it as one island."""
 
     u_dc: float
     band: tuple[float, float]
@@ -84,26 +87,47 @@ class DcGrid:
 
     @cached_property
     def nodes(self) -> tuple[str, ...]:
-        """The order of every node vector: stations first, then junctions."""
-        return tuple(station.name for station in self.stations) + self.junctions
+        """The order of every node vector. `Network.station_rows` says where the stations are in it."""
+        return tuple(station.name for station in self.stations if not station.junction) + self.junctions
 
     @cached_property
+    def voltage_holder(self) -> Station:
+        """Who takes what is left in an island: the balancing station, or else the fittest to stand in for it."""
+        return max(self.stations, key=lambda s: (s.balancing, s.law.is_stiff, -s.priority, s.rating))
+
+    @property
     def balancing(self) -> Station:
         return next(station for station in self.stations if station.balancing)
 
+    @cached_property
+    def schedule(self) -> Mapping[str, float]:
+        """The target of each station but the voltage holder."""
+        return {s.name: s.schedule or 0.0 for s in self.stations if s is not self.voltage_holder}
+
+    @cached_property
+    def islands(self) -> tuple["DcGrid", ...]:
+        """The connected parts that have a station, the one with the most first."""
+        islands = []
+        for nodes in map(set, connected_groups(self.nodes, ((line.from_node, line.to_node) for line in self.lines))):
+            if stations := tuple(station for station in self.stations if station.node in nodes):
+                junctions = tuple(junction for junction in self.junctions if junction in nodes)
+                lines = tuple(line for line in self.lines if line.from_node in nodes)
+                islands.append(replace(self, stations=stations, junctions=junctions, lines=lines))
+        return tuple(sorted(islands, key=lambda island: -len(island.stations)))
+
+    def without_lines(self, *names: str) -> "DcGrid":
+        return replace(self, lines=tuple(line for line in self.lines if line.name not in names))
+
     def with_schedule(self, schedule: Mapping[str, float]) -> "DcGrid":
-        """The grid with new targets. The uncorrected references move with them, the balancing one oppositely."""
-        changes = {
-            s.name: schedule.get(s.name, s.schedule) - s.schedule for s in self.stations if s.schedule is not None
-        }
-        changes[self.balancing.name] = -sum(changes.values())
+        """The grid with new targets. The uncorrected references move with them, the voltage holder's oppositely."""
+        targets = {name: schedule.get(name, old) for name, old in self.schedule.items()}
+        changes = {name: targets[name] - old for name, old in self.schedule.items()}
+        changes[self.voltage_holder.name] = -sum(changes.values())
         stations = tuple(
             replace(
-                station,
-                schedule=None if station.balancing else schedule.get(station.name, station.schedule),
-                law=replace(station.law, p_ref=station.law.p_ref + changes[station.name]),
+                s, schedule=targets.get(s.name, s.schedule), law=replace(s.law, p_ref=s.law.p_ref + changes[s.name])
             )
-            for station in self.stations
+            for s in self.stations
         )
         return replace(self, stations=stations)
 

@@ -18,7 +18,8 @@ _DENSE_NODES = 150
 
 @dataclass(frozen=True, eq=False)
 class Network:
-    index: dict[str, int]
+    size: int
+    station_rows: NDArray[np.intp]  # of each station's node
     starts: NDArray[np.intp]  # one entry per line, like the next two
     ends: NDArray[np.intp]
     conductances: Vector
@@ -26,8 +27,11 @@ class Network:
     @classmethod
     def of(cls, grid: DcGrid) -> "Network":
         index = {name: row for row, name in enumerate(grid.nodes)}
+        if len({station.node for station in grid.stations}) < len(grid.stations):
+            raise ValueError("two stations stand on one node")
         return cls(
-            index,
+            len(index),
+            np.array([index[station.node] for station in grid.stations], dtype=np.intp),
             np.array([index[line.from_node] for line in grid.lines], dtype=np.intp),
             np.array([index[line.to_node] for line in grid.lines], dtype=np.intp),
             np.array([1 / line.resistance for line in grid.lines], dtype=np.float64),
@@ -35,14 +39,11 @@ class Network:
 
     def incidence(self) -> Matrix:
         """Lines by nodes: +1 where a line starts, and -1 where it ends."""
-        matrix = np.zeros((len(self.starts), len(self.index)))
+        matrix = np.zeros((len(self.starts), self.size))
         lines = np.arange(len(self.starts))
         matrix[lines, self.starts] = 1.0
         matrix[lines, self.ends] = -1.0
         return matrix
-
-    def conductance_matrix(self) -> Matrix:
-        return self._dense.copy()
 
     @cached_property
     def self_conductances(self) -> Vector:
@@ -62,7 +63,7 @@ class Network:
 
     def jacobian(self, u: Vector) -> Matrix:
         """dP/dU."""
-        return u[:, None] * self._dense + np.diag(self.currents(u))
+        return u[:, None] * self.conductance_matrix + np.diag(self.currents(u))
 
     def solve(self, shunts: Vector, free: Mask, currents: Matrix) -> Matrix:
         """The voltages for which (G + diag(shunts)) U = currents at the free nodes, with the others at zero.
@@ -71,8 +72,9 @@ class Network:
         """
         voltages = np.zeros_like(currents)
         try:
-            if len(self.index) <= _DENSE_NODES:
-                voltages[free] = np.linalg.solve((self._dense + np.diag(shunts))[free][:, free], currents[free])
+            if self.size <= _DENSE_NODES:
+                matrix = self.conductance_matrix + np.diag(shunts)
+                voltages[free] = np.linalg.solve(matrix[free][:, free], currents[free])
             else:
                 voltages[free] = self._solve_sparse(shunts, free, currents[free])
         except (np.linalg.LinAlgError, RuntimeError):
@@ -88,16 +90,15 @@ class Network:
         return np.asarray(splu(matrix, permc_spec="MMD_AT_PLUS_A", options={"SymmetricMode": True}).solve(currents))
 
     @cached_property
-    def _dense(self) -> Matrix:
-        size = len(self.index)
-        rows, columns, values = self._entries(np.zeros(size))
-        matrix = np.zeros((size, size))
+    def conductance_matrix(self) -> Matrix:
+        rows, columns, values = self._entries(np.zeros(self.size))
+        matrix = np.zeros((self.size, self.size))
         np.add.at(matrix, (rows, columns), values)
         return matrix
 
     def _entries(self, shunts: Vector) -> tuple[NDArray[np.intp], NDArray[np.intp], Vector]:
         """The rows, columns and values of G + diag(shunts). Those of parallel lines are still to be added up."""
-        nodes = np.arange(len(self.index))
+        nodes = np.arange(self.size)
         return (
             np.concatenate([nodes, self.starts, self.ends]),
             np.concatenate([nodes, self.ends, self.starts]),
@@ -105,4 +106,4 @@ class Network:
         )
 
     def _sum_at(self, nodes: NDArray[np.intp], values: Vector) -> Vector:
-        return np.bincount(nodes, values, len(self.index)).astype(np.float64, copy=False)
+        return np.bincount(nodes, values, self.size).astype(np.float64, copy=False)

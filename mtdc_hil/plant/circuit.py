@@ -54,8 +54,10 @@ def _grid_parts(grid: DcGrid) -> Iterator[Branch | Capacitor]:
     u_scale = VOLTAGE_SWING * grid.u_dc
     i_scale = min(station.rating for station in grid.stations) / grid.u_dc
     smallest = min(station_capacitance(station, grid.u_dc) for station in grid.stations)
-    for junction in grid.junctions:
-        yield Capacitor(f"{junction}.u_dc", JUNCTION_SHARE * smallest, u_scale)
+    occupied = {station.node for station in grid.stations}
+    yield from (
+        Capacitor(f"{node}.u_dc", JUNCTION_SHARE * smallest, u_scale) for node in grid.nodes if node not in occupied
+    )
     for line in grid.lines:
         yield from _line_parts(line, i_scale, u_scale)
 

@@ -33,6 +33,7 @@ class Equations:
         self.grids = tuple(grids)
         self.circuit = Circuit.of(grids)
         self.models = {name: model for grid in grids for name, model in station_models(grid, slowness).items()}
+        self._nodes = {station.name: station.node for grid in grids for station in grid.stations}
         models, parts = self.models.values(), self.circuit.states
         self.names = (
             *(part.name for part in parts),
@@ -49,7 +50,7 @@ class Equations:
         self.set_open_lines(())
 
     def set_open_lines(self, lines: Collection[str]) -> None:
-        inductances = tuple((name, model.inductance) for name, model in self.models.items())
+        inductances = tuple((self._nodes[name], model.inductance) for name, model in self.models.items())
         self._network = network_equations(self.circuit, inductances, frozenset(lines), len(self.names), self._sparse)
         if self._inductive:
             nominal = np.array([grid.u_dc for grid in self.grids for _ in grid.stations])
@@ -79,7 +80,7 @@ class Equations:
         for name, port in self.ports(x).items():
             model = self.models[name]
             ac = model.measure(*port)
-            signals[f"{name}.u_dc"] = port.u_dc
+            signals[f"{name}.u_dc"] = signals[f"{self._nodes[name]}.u_dc"] = port.u_dc
             signals[f"{name}.i_dc"] = port.i_dc
             signals[f"{name}.p_dc"] = port.u_dc * port.i_dc
             signals[f"{name}.i_ac"] = math.hypot(ac.i_d, ac.i_q)

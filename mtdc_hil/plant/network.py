@@ -25,8 +25,8 @@ class Network(NamedTuple):
 def network_equations(
     circuit: Circuit, inductances: tuple[tuple[str, float], ...], open_lines: frozenset[str], size: int, sparse: bool
 ) -> Network:
-    """`inductances` holds each station's. Its current is the sum of its branches', so it couples them."""
-    terminals = {f"{name}.u_dc": row for row, (name, _) in enumerate(inductances)}
+    """`inductances` has each station's by its node. Its current is the sum of its branches', so it couples them."""
+    terminals = {f"{node}.u_dc": row for row, (node, _) in enumerate(inductances)}
     first_capacitor = len(circuit.branches)
     capacitors = {part.name: row for row, part in enumerate(circuit.capacitors, first_capacitor)}
     storage = [branch.inductance for branch in circuit.branches] + [part.capacitance for part in circuit.capacitors]

@@ -40,7 +40,7 @@ def steady_state(equations: Equations, laws: Mapping[str, Law] | None = None) ->
 
 def precharged(equations: Equations) -> Vector:
     """The states of a stopped plant, whose diodes have charged each DC grid."""
-    voltages = {node: _rectified(grid) for grid in equations.grids for node in grid.nodes}
+    voltages = {name: _rectified(g) for g in equations.grids for name in (*g.nodes, *(s.name for s in g.stations))}
     return _states_at(equations, voltages, dict.fromkeys(equations.models, 0.0))
 
 

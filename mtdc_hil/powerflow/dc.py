@@ -26,7 +26,7 @@ _LONGEST_STEP = 0.1  # of a node's voltage
 _COLLAPSED, _RUN_AWAY = 0.1, 5.0  # of the voltage at the start
 _FROM_ABOVE = 2.0  # of the nominal voltage
 _LEAK = 1e-12  # of a node's conductance: fixes the voltage level for a step when no station does
-_JUNCTION = Curve(Law(Control.STOP, 0.0, 1.0))
+_BARE_NODE = Curve(Law(Control.STOP, 0.0, 1.0))
 
 
 class RunawayError(NoSolutionError):
@@ -39,26 +39,38 @@ class RunawayError(NoSolutionError):
 
 @dataclass(frozen=True, eq=False)
 class DcFlow:
-    """An operating point. `u` and `p` are in the order of `grid.nodes`, and `i` in that of `grid.lines`."""
+    """An operating point. `u` is in the order of `grid.nodes`, and `p` in that of `grid.stations`."""
 
     grid: DcGrid
+    network: Network
     u: Vector
     p: Vector
-    i: Vector
     iterations: int
+
+    @property
+    def station_voltages(self) -> Vector:
+        return self.u[self.network.station_rows]
 
     @cached_property
     def u_dc(self) -> dict[str, float]:
-        return dict(zip(self.grid.nodes, self.u.tolist(), strict=True))
+        """By the name of a node or of a station."""
+        at_nodes = dict(zip(self.grid.nodes, self.u.tolist(), strict=True))
+        return at_nodes | {station.name: at_nodes[station.node] for station in self.grid.stations}
+
+    @property
+    def level(self) -> float:
+        """The voltage at the voltage holder."""
+        return self.u_dc[self.grid.voltage_holder.name]
 
     @cached_property
     def p_dc(self) -> dict[str, float]:
-        return dict(zip(self.grid.nodes, self.p.tolist(), strict=True))
+        return {station.name: power for station, power in zip(self.grid.stations, self.p.tolist(), strict=True)}
 
     @cached_property
     def i_line(self) -> dict[str, float]:
         """Each line's current, positive from `from_node` to `to_node`."""
-        return {line.name: current for line, current in zip(self.grid.lines, self.i.tolist(), strict=True)}
+        currents = self.network.line_currents(self.u).tolist()
+        return {line.name: current for line, current in zip(self.grid.lines, currents, strict=True)}
 
     @property
     def loss(self) -> float:
@@ -76,8 +88,8 @@ def solve_dc_flow(
     A station that is not in `laws` follows its own, and one that is not in `p_limits` has no limit.
     """
     laws, p_limits = laws or {}, p_limits or {}
-    curves = [Curve(laws.get(s.name, s.law), p_limits.get(s.name, UNLIMITED)) for s in grid.stations]
-    curves += [_JUNCTION] * len(grid.junctions)
+    standing = {s.node: Curve(laws.get(s.name, s.law), p_limits.get(s.name, UNLIMITED)) for s in grid.stations}
+    curves = [standing.get(node, _BARE_NODE) for node in grid.nodes]
     try:
         return _Descent(grid, curves, start or {}).settle()
     except RunawayError as error:
@@ -107,7 +119,7 @@ class _Descent:
             noise = _ROUNDING * self.u**2 * self.network.self_conductances
             unsettled = np.abs(fed - drawn) > self.tolerance + noise
             if not unsettled.any():
-                return DcFlow(self.grid, self.u, fed, self.network.line_currents(self.u), iteration)
+                return DcFlow(self.grid, self.network, self.u, fed[self.network.station_rows], iteration)
             self._step(fed, fed - drawn, unsettled)
             self._check_range()
         raise NoSolutionError(self._failure(f"none was found in {limit} iterations. Check the droops and resistances."))
@@ -164,7 +176,7 @@ class _Descent:
             raise RunawayError(self._failure(reason), rising=False)
 
     def _failure(self, reason: str) -> str:
-        return f'the DC grid of station "{self.grid.nodes[0]}" has no solution: {reason}'
+        return f'the DC grid of station "{self.grid.stations[0].name}" has no solution: {reason}'
 
 
 def _downhill_share(descent_rate: Callable[[float], float], first_rate: float, longest: float) -> float:

@@ -74,13 +74,13 @@ def exceeded_limits(flow: DcFlow) -> list[Loading]:
 
 def _every_loading(flow: DcFlow) -> Iterator[Loading]:
     grid = flow.grid
-    for station, power in zip(grid.stations, flow.p.tolist(), strict=False):
+    for station, power in zip(grid.stations, flow.p.tolist(), strict=True):
         yield Loading(station.name, LimitKind.RATING, power, station.rating, abs(power) / station.rating)
         # Reactive current can take the whole circle, and a share must stay finite.
         least, most = power_range(station)
         limit = abs(most if power > 0 else least)
         yield Loading(station.name, LimitKind.CURRENT, power, limit, abs(power) / max(limit, _SLACK * station.rating))
-    for line, current in zip(grid.lines, flow.i.tolist(), strict=True):
+    for line, current in zip(grid.lines, flow.i_line.values(), strict=True):
         if line.i_max is not None:
             yield Loading(line.name, LimitKind.LINE, current, line.i_max, abs(current) / line.i_max)
     low, high = grid.band

@@ -15,7 +15,6 @@ from mtdc_hil.grid.laws import Law
 from mtdc_hil.grid.settings import VoltageLevel
 from mtdc_hil.powerflow.dc import DcFlow, RunawayError, solve_dc_flow
 from mtdc_hil.powerflow.dc_limits import LimitKind, Loading, loadings, power_range, reactive_power_limit
-from mtdc_hil.powerflow.dc_outages import islands_without
 from mtdc_hil.reading.lists import listed
 from mtdc_hil.reading.prefixes import told_apart, with_prefix
 from mtdc_hil.studies.correction import Correction, correct, correct_at_level
@@ -49,7 +48,7 @@ def screen(bench: Bench) -> list[Finding]:
 
 def screen_rows(bench: Bench, rows: Iterable[tuple[float, Mapping[str, float]]]) -> list[Finding]:
     """The worst of the schedules that rows of times and new targets lead to."""
-    targets = {name: station.schedule for name, station in bench.stations.items() if station.schedule is not None}
+    targets = {name: power for grid in bench.grids for name, power in grid.schedule.items()}
     seen: set[tuple[float, ...]] = set()
     worst: list[Finding] = []
     for time, row in rows:
@@ -85,7 +84,7 @@ def _schedule(subject: str, grid: DcGrid, level: VoltageLevel) -> tuple[Case, Co
         names = listed(correction.off_schedule)
         message = f"A margin, a deadband or too weak a droop keeps {names} off schedule. {case.message}"
         return replace(case, severity=Severity.FAILURE, message=message), correction
-    move = correction.flow.u_dc[grid.balancing.name] - correction.uncorrected.u_dc[grid.balancing.name]
+    move = correction.flow.level - correction.uncorrected.level
     if case.severity is Severity.OK and level is VoltageLevel.UNCORRECTED and abs(move) > _SAME_LEVEL * grid.u_dc:
         message = f"It fits only with the voltage level moved by {with_prefix(move, 'V')}. {case.message}"
         return replace(case, severity=Severity.WARNING, message=message), correction
@@ -101,7 +100,7 @@ def _as_supervised(grid: DcGrid, level: VoltageLevel) -> Correction:
         move = most if level is VoltageLevel.LEAST_LOSS else min(max(0.0, least), most)
         if not move or correction.off_schedule:
             break
-        correction = correct_at_level(correction.uncorrected, correction.flow.u_dc[grid.balancing.name] + move)
+        correction = correct_at_level(correction.uncorrected, correction.flow.level + move)
     return correction
 
 
@@ -120,7 +119,7 @@ def _outages(correction: Correction) -> Iterator[Case]:
         stopped = replace(station.law, control=Control.STOP)
         yield _disturbance(f"loss of station {station.name}", [grid], laws | {station.name: stopped}, start)
     for line in grid.lines:
-        islands = islands_without(grid, line)
+        islands = grid.without_lines(line.name).islands
         case = _disturbance(f"loss of line {line.name}", islands, laws, start)
         cut_off = [station.name for island in islands[1:] for station in island.stations]
         yield replace(case, message=f"It cuts off {listed(cut_off)}. {case.message}") if cut_off else case

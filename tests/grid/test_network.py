@@ -12,7 +12,7 @@ def test_the_matrices_describe_one_network(stations):
     network = Network.of(grid)
     rng = np.random.default_rng(0)
     u, direction = grid.u_dc + rng.normal(size=len(grid.nodes)), rng.normal(size=len(grid.nodes))
-    incidence, matrix = network.incidence(), network.conductance_matrix()
+    incidence, matrix = network.incidence(), network.conductance_matrix
 
     assert np.allclose(matrix, incidence.T @ np.diag([1 / line.resistance for line in grid.lines]) @ incidence)
     assert np.allclose(network.powers(u), u * (matrix @ u))

@@ -55,7 +55,7 @@ def assert_is_an_operating_point(grid, flow, limits):
     currents = line_currents_out_of(grid, flow.u_dc)
     tolerance = 1e-8 * grid.stations[0].rating
     for node in grid.nodes:
-        assert flow.p_dc[node] == pytest.approx(currents[node] * flow.u_dc[node], abs=tolerance)
+        assert flow.p_dc.get(node, 0.0) == pytest.approx(currents[node] * flow.u_dc[node], abs=tolerance)
     for station in grid.stations:
         law, u, p = station.law, flow.u_dc[station.name], flow.p_dc[station.name]
         least, most = limits.get(station.name, (-math.inf, math.inf))

@@ -17,15 +17,21 @@ class ReducedGrid:
     """The network as its stations see it, with the junctions eliminated."""
 
     def __init__(self, grid: DcGrid) -> None:
-        self.size = size = len(grid.stations)
+        self.size = len(grid.stations)
         self.ratings = np.array([station.rating for station in grid.stations])
         self.typical_slopes = self.ratings / (TYPICAL_DROOP_SPAN * grid.u_dc)
         network = Network.of(grid)
-        full = network.conductance_matrix()
-        node_voltages = np.vstack([np.eye(size), -np.linalg.solve(full[size:, size:], full[size:, :size])])
-        self.conductances = full[:size] @ node_voltages
-        # Both map station currents, less their mean: to voltages about their mean, and to line currents.
-        mean, typical = np.full((size, size), 1 / size), self.conductances.diagonal().max(initial=1.0)
+        full, rows = network.conductance_matrix, network.station_rows
+        # A junction that no line joins to a station has no voltage to eliminate.
+        island_of = {node: number for number, island in enumerate(grid.islands) for node in island.nodes}
+        inner = np.setdiff1d([row for row, node in enumerate(grid.nodes) if node in island_of], rows)
+        node_voltages = np.eye(network.size)[:, rows]
+        node_voltages[inner] = -np.linalg.solve(full[np.ix_(inner, inner)], full[np.ix_(inner, rows)])
+        self.conductances = full[rows] @ node_voltages
+        self.islands = np.array([island_of[station.node] for station in grid.stations])  # each station's, by number
+        # Both map station currents, less their island's mean: to voltages about its mean, and to line currents.
+        together = self.islands[:, None] == self.islands
+        mean, typical = together / together.sum(axis=0), self.conductances.diagonal().max(initial=1.0)
         self.resistances = np.linalg.inv(self.conductances + typical * mean) - mean / typical
         self.line_shares = network.conductances[:, None] * (network.incidence() @ node_voltages @ self.resistances)
 

@@ -94,17 +94,17 @@ class StationTable(dynamics.StationKeys, links.StationKeys, ac.StationKeys, Equi
 
     def station(self, u_dc: float, scheduled_total: float) -> Station:
         """The station in a DC grid of the voltage `u_dc`, whose schedules add up to `scheduled_total`."""
-        schedule = None if self.balances else self.schedule or 0.0
-        default_p_ref = 0.0 - scheduled_total if schedule is None else schedule
+        default_p_ref = 0.0 - scheduled_total if self.balances else self.schedule or 0.0
         p_ref = default_p_ref if self.p_ref is None else self.p_ref
         return Station(
             name=self.name,
             rating=self.rating,
             u_ac=self.u_ac,
             law=Law(self.control, p_ref, self.u_ref or u_dc, self.droop or 0.0, self.deadband, self.margin),
-            schedule=schedule,
+            schedule=None if self.balances else self.schedule or 0.0,
             ramp=self.ramp or self.rating,
             limits=self._limits(),
+            balancing=self.balances,
             limiter=self.limiter,
             reactive=self._reactive(),
             priority=self.priority,

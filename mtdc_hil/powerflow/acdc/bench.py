@@ -124,7 +124,7 @@ def _converter(ac: AcSystem, station: Station, law: Law) -> Converter:
         circle=math.inf if is_static else limits.circle,
     )
     name, reactive = station.name, station.reactive or Reactive()
-    return Converter(name, ac.buses[name], name, station.u_ac, law, reactive, ac.circuits[name], capability)
+    return Converter(name, ac.buses[name], station.node, station.u_ac, law, reactive, ac.circuits[name], capability)
 
 
 def _sentence(text: str) -> str:

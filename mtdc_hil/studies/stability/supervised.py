@@ -46,7 +46,7 @@ def sampled_loop(point: Equilibrium, period: float) -> SampledLoop:
     trimmed = [
         row
         for row, station in enumerate(stations)
-        if not station.balancing
+        if any(station.name in grid.schedule for grid in equations.grids)
         and not any(
             math.isclose(signals[f"{station.name}.u_dc"], u, rel_tol=_AT_MARGIN) for u in station.law.held_voltages
         )
@@ -65,16 +65,17 @@ def sampled_loop(point: Equilibrium, period: float) -> SampledLoop:
 
 
 def _exact_steps(grid: DcGrid, u: Matrix) -> Matrix:
-    """The change of each p_ref for a watt more from each station, with the balancing station's voltage kept."""
-    jacobian, count = Network.of(grid).jacobian(u), len(grid.stations)
-    free = np.array([node != grid.balancing.name for node in grid.nodes])
+    """The change of each p_ref for a watt more from each station, with the voltage holder's voltage kept."""
+    network = Network.of(grid)
+    jacobian, rows = network.jacobian(u), network.station_rows
+    free = np.array([node != grid.voltage_holder.node for node in grid.nodes])
     du = np.zeros_like(jacobian)
     du[np.ix_(free, free)] = np.linalg.inv(jacobian[np.ix_(free, free)])
-    steps = (jacobian @ du)[:count, :count]
+    steps, du, u = (jacobian @ du)[np.ix_(rows, rows)], du[np.ix_(rows, rows)], u[rows]
     for row, station in enumerate(grid.stations):
         law = station.law
         if law.control is Control.VOLTAGE:
             steps[row] = 0.0
         else:
-            steps[row] = (steps[row] + law.slope(u[row]) * du[row, :count]) / law.reference_gain(u[row])
+            steps[row] = (steps[row] + law.slope(u[row]) * du[row]) / law.reference_gain(u[row])
     return steps
