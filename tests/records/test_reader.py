@@ -86,7 +86,7 @@ def test_damage_names_the_part_that_is_sound(path):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda lines: [b'{"kind": "mtdc-hil record", "format": 2}'], "format 2.*Upgrade"),
+        (lambda lines: [b'{"kind": "mtdc-hil record", "format": 99}'], "format 99.*Upgrade"),
         (lambda lines: [b"time,power\n"], "is not a record"),
         (lambda lines: lines[:1], "holds no cycles"),
         (lambda lines: [*lines[:2], b'[1, ["text"]]\n'], "a line is no cycle"),
