@@ -9,8 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mtdc_hil.control.decision import Cycle, StationView
-from mtdc_hil.control.station.health import SILENT
+from mtdc_hil.control.decision import Cycle, Health, StationView
 from mtdc_hil.errors import DeviceError, InputError
 from mtdc_hil.grid.bench import Station
 from mtdc_hil.grid.profile import OWN_MAP
@@ -18,6 +17,8 @@ from mtdc_hil.pytest_plugin.messages import skip_on_hardware
 from mtdc_hil.reading.spelling import quoted
 from mtdc_hil.scenarios.signals import NO_HEALTH, find_probes, needs_supervisor, probes_of
 from mtdc_hil.scenarios.testbed.base import Signals, Testbed
+
+_SILENT = (Health.STALE, Health.LOST)
 
 
 class History(NamedTuple):
@@ -124,7 +125,7 @@ class BoardMeter(Meter):
 
     def _value(self, name: str) -> float | str:
         station = name.rpartition(".")[0]
-        if not needs_supervisor(name) and (view := self._views[station]).health in SILENT:
+        if not needs_supervisor(name) and (view := self._views[station]).health in _SILENT:
             raise DeviceError(f"{name} is not known, because {station} is {view.health}: {view.note}")
         return super()._value(name)
 
@@ -132,7 +133,7 @@ class BoardMeter(Meter):
 def _reported(station: Station, view: StationView) -> Signals:
     """Without the values that the link makes up for a device whose profile lacks them."""
     has = (station.link.profile if station.link else OWN_MAP).named
-    status = None if view.health in SILENT else view.status
+    status = None if view.health in _SILENT else view.status
     keys = ["u_dc", "i_dc", "p_dc", *(key for key in ("u_ac", "p_ac", "q_ac", "i_d", "i_q") if key in has)]
     signals: Signals = {key: getattr(status, key, math.nan) for key in keys}
     signals["p_ref"] = math.nan if status is None or view.p_ref is None else view.p_ref
