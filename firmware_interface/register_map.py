@@ -20,6 +20,7 @@ class Flag(IntFlag):
     REACTIVE_LIMIT = 2
     WATCHDOG_EXPIRED = 4
     COMMAND_REFUSED = 8
+    HAS_LATCH = 16  # always set on a board that starts only on `Option.START`
 
 
 class Control(IntEnum):
@@ -44,6 +45,7 @@ class OnTimeout(IntEnum):
 class Option(IntFlag):
     STATIC_LIMITS = 1
     CLEAR_TRIP = 2
+    START = 4  # only for a board with `Flag.HAS_LATCH`; any other refuses it
 
 
 @dataclass(frozen=True)
@@ -81,7 +83,13 @@ STATUS_BLOCK = Block(
         Register(0, "u16", "magic", "", "0x4D44"),
         Register(1, "u16", "map_version", "", "1"),
         Register(2, "u16", "state", "", "0 stopped, 1 running, 2 tripped"),
-        Register(3, "u16", "flags", "", "bit 0 active limit, 1 reactive limit, 2 watchdog expired, 3 command refused"),
+        Register(
+            3,
+            "u16",
+            "flags",
+            "",
+            "bit 0 active limit, 1 reactive limit, 2 watchdog expired, 3 command refused, 4 has latch",
+        ),
         Register(4, "u16", "sample", "", "counts new measurements, and wraps"),
         Register(5, "u16", "sequence", "", "that of the command in force; 0 after a reset"),
         Register(6, "f32", "probe", "", "always the bytes 44 9A 52 2B"),
@@ -104,7 +112,7 @@ COMMAND_BLOCK = Block(
         Register(102, "u16", "reactive_control", "", "0 reactive power, 1 AC voltage"),
         Register(103, "u16", "watchdog_ms", "ms", "time allowed between commands; 0 is off"),
         Register(104, "u16", "on_timeout", "", "0 hold the last command, 1 stop"),
-        Register(105, "u16", "options", "", "bit 0 clamp to the static limits only, 1 clear a trip"),
+        Register(105, "u16", "options", "", "bit 0 clamp to the static limits only, 1 clear a trip, 2 start"),
         Register(106, "f32", "p_ref", "W", "power reference"),
         Register(108, "f32", "u_ref", "V", "DC voltage reference"),
         Register(110, "f32", "droop", "", "slope in W/V, W/V^2 or A/V, as control says"),

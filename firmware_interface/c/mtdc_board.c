@@ -41,11 +41,24 @@ static bool is_within(const mtdc_command *command, const mtdc_hard_limits *hard)
         && hypotf(command->i_d_max, command->i_q_max) <= hard->i_max;
 }
 
-/* A stop needs no valid references, so that it always gets through. */
-static bool is_acceptable(const mtdc_command *command, const mtdc_hard_limits *hard)
+/* A start counts only straight after a stop whose watchdog still runs, so that a late or repeated one does nothing. */
+static bool latch_allows(const mtdc_board *board, const mtdc_command *command)
 {
-    return command->sequence != 0u && (command->options & ~KNOWN_OPTIONS) == 0
-        && (command->control == MTDC_CONTROL_STOP || is_within(command, hard));
+    const bool is_ready = board->command.control == MTDC_CONTROL_STOP && board->command.sequence != 0u
+        && !(board->status.flags & MTDC_FLAG_WATCHDOG_EXPIRED);
+    return board->status.state != MTDC_STATE_STOPPED || (is_ready && (command->options & MTDC_OPTION_START));
+}
+
+/* A stop needs no valid references, so that it always gets through. */
+static bool is_acceptable(const mtdc_board *board, const mtdc_command *command)
+{
+    const bool has_latch = board->status.flags & MTDC_FLAG_HAS_LATCH;
+    const int known_options = KNOWN_OPTIONS | (has_latch ? MTDC_OPTION_START : 0);
+    if (command->sequence == 0u || (command->options & ~known_options) != 0) {
+        return false;
+    }
+    return command->control == MTDC_CONTROL_STOP
+        || (is_within(command, &board->hard) && (!has_latch || latch_allows(board, command)));
 }
 
 static void take(mtdc_board *board, const mtdc_command *command)
@@ -54,7 +67,7 @@ static void take(mtdc_board *board, const mtdc_command *command)
     board->command = *command;
     board->silent_ms = 0u;
     status->sequence = command->sequence;
-    status->flags &= LIMIT_FLAGS;
+    status->flags &= LIMIT_FLAGS | MTDC_FLAG_HAS_LATCH;
     if (status->state != MTDC_STATE_TRIPPED || (command->options & MTDC_OPTION_CLEAR_TRIP)) {
         status->state = command->control == MTDC_CONTROL_STOP ? MTDC_STATE_STOPPED : MTDC_STATE_RUNNING;
     }
@@ -70,6 +83,12 @@ void mtdc_board_reset(mtdc_board *board, const mtdc_hard_limits *hard)
     const mtdc_hard_limits kept = *hard; /* it may be the board's own */
     memset(board, 0, sizeof *board);
     board->hard = kept;
+}
+
+void mtdc_board_reset_with_latch(mtdc_board *board, const mtdc_hard_limits *hard)
+{
+    mtdc_board_reset(board, hard);
+    board->status.flags = MTDC_FLAG_HAS_LATCH;
 }
 
 bool mtdc_board_read(const mtdc_board *board, uint16_t address, uint16_t count, uint16_t *registers)
@@ -95,7 +114,7 @@ bool mtdc_board_write(mtdc_board *board, uint16_t address, uint16_t count, const
     if (address != MTDC_COMMAND_ADDRESS || count != MTDC_COMMAND_COUNT) {
         return false;
     }
-    if (mtdc_decode_command(registers, &command) && is_acceptable(&command, &board->hard)) {
+    if (mtdc_decode_command(registers, &command) && is_acceptable(board, &command)) {
         take(board, &command);
     } else {
         board->status.flags |= MTDC_FLAG_COMMAND_REFUSED;

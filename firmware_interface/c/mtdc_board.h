@@ -35,6 +35,9 @@ typedef struct {
 /* Stopped, with sequence 0. */
 void mtdc_board_reset(mtdc_board *board, const mtdc_hard_limits *hard);
 
+/* The same for a board with the start latch: once stopped, it starts only on a stop and then MTDC_OPTION_START. */
+void mtdc_board_reset_with_latch(mtdc_board *board, const mtdc_hard_limits *hard);
+
 /* Function 3. False if the registers do not lie inside one block: answer with exception 2. */
 bool mtdc_board_read(const mtdc_board *board, uint16_t address, uint16_t count, uint16_t *registers);
 

@@ -19,7 +19,8 @@ enum {
     MTDC_FLAG_ACTIVE_LIMIT = 1,
     MTDC_FLAG_REACTIVE_LIMIT = 2,
     MTDC_FLAG_WATCHDOG_EXPIRED = 4,
-    MTDC_FLAG_COMMAND_REFUSED = 8
+    MTDC_FLAG_COMMAND_REFUSED = 8,
+    MTDC_FLAG_HAS_LATCH = 16
 };
 
 enum {
@@ -43,7 +44,8 @@ enum {
 
 enum {
     MTDC_OPTION_STATIC_LIMITS = 1,
-    MTDC_OPTION_CLEAR_TRIP = 2
+    MTDC_OPTION_CLEAR_TRIP = 2,
+    MTDC_OPTION_START = 4
 };
 
 #define MTDC_STATUS_ADDRESS 0
@@ -70,7 +72,7 @@ enum {
 
 typedef struct {
     uint16_t state;            /* 0 stopped, 1 running, 2 tripped */
-    uint16_t flags;            /* bit 0 active limit, 1 reactive limit, 2 watchdog expired, 3 command refused */
+    uint16_t flags;            /* bit 0 active limit, 1 reactive limit, 2 watchdog expired, 3 command refused, 4 has latch */
     uint16_t sample;           /* counts new measurements, and wraps */
     uint16_t sequence;         /* that of the command in force; 0 after a reset */
     float u_dc;                /* DC voltage, pole to pole [V] */
@@ -112,7 +114,7 @@ typedef struct {
     uint16_t reactive_control; /* 0 reactive power, 1 AC voltage */
     uint16_t watchdog_ms;      /* time allowed between commands; 0 is off [ms] */
     uint16_t on_timeout;       /* 0 hold the last command, 1 stop */
-    uint16_t options;          /* bit 0 clamp to the static limits only, 1 clear a trip */
+    uint16_t options;          /* bit 0 clamp to the static limits only, 1 clear a trip, 2 start */
     float p_ref;               /* power reference [W] */
     float u_ref;               /* DC voltage reference [V] */
     float droop;               /* slope in W/V, W/V^2 or A/V, as control says */

@@ -26,7 +26,8 @@ def command(
             detail = f": {finding.message}" if finding.message else ""
             print(f"{finding.severity.name.lower():<8} {finding.subject}{detail}")
         print(
-            "The board conforms. Its hard limits, control laws and limiter need it running, and were not tested."
+            "The board conforms. Its hard limits, control laws, limiter and any latch need a command to run, "
+            "and were not tested."
             if conforms
             else "The board does not conform."
         )

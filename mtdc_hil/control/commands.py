@@ -28,7 +28,7 @@ def compose(terminal: Terminal, settings: SupervisorSettings, elapsed: float, *,
         i_d_max, i_q_max = _slide_corner(terminal, elapsed)
     if terminal.running and not terminal.commandable:
         reactive_control, reactive_ref = held.reactive_control, held.reactive_ref
-    return Command(
+    command = Command(
         ledger.next_sequence(),
         law.control,
         reactive_control,
@@ -44,6 +44,16 @@ def compose(terminal: Terminal, settings: SupervisorSettings, elapsed: float, *,
         i_d_max,
         i_q_max,
     )
+    return _past_latch(command, terminal) if terminal.starting and terminal.status.flags & Flag.HAS_LATCH else command
+
+
+def _past_latch(start: Command, terminal: Terminal) -> Command:
+    """A board with the latch starts only straight after a stop, whose watchdog bounds how late the start may come."""
+    held = terminal.ledger.in_force.command
+    is_ready = held.control is Control.STOP and held.sequence and held.watchdog_ms == start.watchdog_ms
+    if start.control is Control.STOP or not is_ready or terminal.status.flags & Flag.WATCHDOG_EXPIRED:
+        return start._replace(control=Control.STOP)
+    return start._replace(options=start.options | Option.START.value)
 
 
 def _reactive(terminal: Terminal, elapsed: float) -> tuple[ReactiveControl, float]:

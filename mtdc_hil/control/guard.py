@@ -25,6 +25,8 @@ def objection(
         return "it holds a value that is not finite"
     if not 0 < command.sequence <= 0xFFFF or command.options & _CLEAR_TRIP:
         return "its sequence or options are not allowed"
+    if held is not None and command.options & Option.START.value:
+        return "it would start a board that is running"
     if min(command.droop, command.deadband, command.margin, command.i_d_max, command.i_q_max) < 0:
         return "it holds a negative slope or limit"
     if math.hypot(command.i_d_max, command.i_q_max) > station.limits.circle * (1 + 1e-6):

@@ -19,6 +19,7 @@ class StationDynamics:
     source_reactance: float | None = None
     source_voltage: float | None = None
     mmc: MmcData | None = None
+    latch: bool = False  # whether the simulated board has the start latch
 
 
 @dataclass(frozen=True)

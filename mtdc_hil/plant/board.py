@@ -7,6 +7,7 @@ from firmware_interface.register_map import COMMAND_BLOCK, STATUS_BLOCK, Flag, S
 from mtdc_hil.plant.board_rules import (
     HardLimits,
     accept_command,
+    latch_allows,
     state_after_command,
     state_after_timeout,
     watchdog_expired,
@@ -37,9 +38,16 @@ class Board:
     """`drive` hands the converter what it must follow, and `sense` gives its latest measurements."""
 
     def __init__(
-        self, hard: HardLimits, command: Command, drive: Callable[[Command], None], sense: Callable[[], Sample]
+        self,
+        hard: HardLimits,
+        command: Command,
+        drive: Callable[[Command], None],
+        sense: Callable[[], Sample],
+        *,
+        has_latch: bool = False,
     ) -> None:
         self._hard = hard
+        self._has_latch = has_latch
         self._drive = drive
         self._sense = sense
         self._fault: Fault | None = None
@@ -67,8 +75,8 @@ class Board:
         if self._fault is Fault.REFUSES_WRITES:
             self._flags |= Flag.COMMAND_REFUSED.value
             raise RegisterError(DEVICE_FAILURE)
-        command = accept_command(data, self._hard)
-        if command is None:
+        command = accept_command(data, self._hard, self._has_latch)
+        if command is None or (self._has_latch and not latch_allows(command, self.state, self.command, self._flags)):
             self._flags |= Flag.COMMAND_REFUSED.value
         else:
             self._take(command)
@@ -96,7 +104,7 @@ class Board:
 
     def _take(self, command: Command) -> None:
         self.command = command
-        self._flags: int = 0
+        self._flags: int = Flag.HAS_LATCH.value if self._has_latch else 0
         self._silence = 0.0
         self._enter(state_after_command(self.state, command))
 

@@ -4,10 +4,11 @@ import math
 from typing import NamedTuple
 
 from firmware_interface.codec import CodecError, Command, decode_command
-from firmware_interface.register_map import Control, OnTimeout, Option, ReactiveControl, State
+from firmware_interface.register_map import Control, Flag, OnTimeout, Option, ReactiveControl, State
 from mtdc_hil.grid.bench import Station
 
-_KNOWN_OPTIONS = sum(Option)
+_OPTIONS = Option.STATIC_LIMITS.value | Option.CLEAR_TRIP.value
+_LATCH_OPTIONS = _OPTIONS | Option.START.value
 
 
 class HardLimits(NamedTuple):
@@ -43,13 +44,13 @@ def droop_slope(command: Command) -> float:
     return command.droop * command.u_ref if command.control is Control.CURRENT_DROOP else 0.0
 
 
-def accept_command(data: bytes, hard: HardLimits) -> Command | None:
+def accept_command(data: bytes, hard: HardLimits, has_latch: bool) -> Command | None:
     """The command in a written block, or None if the board refuses it. A stop needs no valid references."""
     try:
         command = decode_command(data)
     except CodecError:
         return None
-    if command.sequence == 0 or command.options & ~_KNOWN_OPTIONS:
+    if command.sequence == 0 or command.options & ~(_LATCH_OPTIONS if has_latch else _OPTIONS):
         return None
     return command if command.control is Control.STOP or _is_within(command, hard) else None
 
@@ -66,6 +67,14 @@ def _is_within(command: Command, hard: HardLimits) -> bool:
         and abs(command.p_ref) <= hard.p_max + droop_slope(command) * hard.u_span
         and math.hypot(command.i_d_max, command.i_q_max) <= hard.i_max
     )
+
+
+def latch_allows(command: Command, state: State, in_force: Command, flags: int) -> bool:
+    """A start counts only straight after a stop whose watchdog still runs, so a late or repeated one does nothing."""
+    if state is not State.STOPPED or command.control is Control.STOP:
+        return True
+    is_ready = in_force.control is Control.STOP and in_force.sequence != 0 and not flags & Flag.WATCHDOG_EXPIRED.value
+    return is_ready and bool(command.options & Option.START.value)
 
 
 def watchdog_expired(watchdog_ms: int, silent_ms: int) -> bool:

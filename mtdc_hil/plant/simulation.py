@@ -68,7 +68,13 @@ class Simulation:
                 self._sensors[name] = Sensors(station, grid.u_dc, deviations, seed)
                 hard = HardLimits.of(station, grid.u_dc)
                 command = Command() if stopped else station.command(references.get(name))._replace(sequence=1)
-                self.boards[name] = Board(hard, command, partial(self._drive, name), partial(self._sense, name))
+                self.boards[name] = Board(
+                    hard,
+                    command,
+                    partial(self._drive, name),
+                    partial(self._sense, name),
+                    has_latch=station.dynamics.latch,
+                )
         laws = {name: Law.of(command) for name, command in self._obeyed.items()}
         self._x = precharged(self._equations) if stopped else steady_state(self._equations, laws)
         self._ports = self._equations.ports(self._x)

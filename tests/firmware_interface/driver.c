@@ -71,7 +71,7 @@ int main(void)
         switch (call) {
         case 'H':
             read_floats((float *[]){&h->p_max, &h->u_span, &h->u_min, &h->u_max, &h->u_ac_min, &h->u_ac_max, &h->i_max}, 7);
-            mtdc_board_reset(&board, h);
+            (number() > 0.0 ? mtdc_board_reset_with_latch : mtdc_board_reset)(&board, h);
             break;
         case 'S':
             read_floats((float *[]){&s->u_dc, &s->i_dc, &s->p_dc, &s->u_ac, &s->p_ac, &s->q_ac, &s->i_d, &s->i_q}, 8);

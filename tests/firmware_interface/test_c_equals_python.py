@@ -73,7 +73,7 @@ def random_command(rng, scale):
         reactive_control=reactive,
         watchdog_ms=rng.choice([0, 1, 20, 50, 0xFFFF]),
         on_timeout=rng.choice(list(OnTimeout)),
-        options=rng.randrange(4),
+        options=rng.randrange(4) | rng.choice([0, 0, Option.START.value]),
         p_ref=rng.uniform(-2.5, 2.5) * scale.power,
         u_ref=rng.uniform(0.9, 1.1) * scale.u_dc,
         droop=rng.uniform(0, 40) * scale.power / scale.u_dc / per_volt,
@@ -107,9 +107,9 @@ def random_block(rng, scale):
 class PythonBoard:
     """The simulated board behind the calls of driver.c."""
 
-    def __init__(self, hard):
+    def __init__(self, hard, has_latch=False):
         self.sample = Sample(number=0, flags=0, values=(0.0,) * 8)
-        self.board = Board(hard, Command(), lambda command: None, lambda: self.sample)
+        self.board = Board(hard, Command(), lambda command: None, lambda: self.sample, has_latch=has_latch)
 
     def call(self, name, *arguments):
         try:
@@ -125,8 +125,8 @@ class PythonBoard:
                     self.board.wait(milliseconds / 1000)
                 case "X", ():
                     self.board.trip()
-                case "H", _:
-                    self.__init__(HardLimits(*arguments))
+                case "H", (*hard, has_latch):
+                    self.__init__(HardLimits(*hard), has_latch)
         except RegisterError:
             return [0]
         return []
@@ -142,7 +142,7 @@ def random_calls(rng, scale):
         ("W", address, count, *words(rng.randbytes(2 * count))): 1,
         ("R", address, count): 2,
         ("X",): 0.5,
-        ("H", *scale.hard): 0.1,
+        ("H", *scale.hard, rng.randrange(2)): 0.3,
     }
     return [*rng.choices(list(kinds), list(kinds.values())), ("R", 0, 24), ("R", 100, 24)]
 
@@ -150,7 +150,7 @@ def random_calls(rng, scale):
 @scales
 def test_boards_answer_every_call_with_the_same_registers(call_c, scale):
     rng = random.Random(1)
-    calls = [("H", *scale.hard), *(call for _ in range(4000) for call in random_calls(rng, scale))]
+    calls = [("H", *scale.hard, 0), *(call for _ in range(4000) for call in random_calls(rng, scale))]
     python = PythonBoard(scale.hard)
     seen = Counter()
     for call, answer in zip(calls, call_c(calls), strict=True):

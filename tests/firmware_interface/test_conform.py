@@ -53,7 +53,7 @@ WRONG_BOARDS = {
         ("mtdc_board.c", "board->status.flags |= MTDC_FLAG_COMMAND_REFUSED;", ""),
         "does not set flag bit 3",
     ),
-    "sticky flags": (("mtdc_board.c", "status->flags &= LIMIT_FLAGS;", ""), "bit 3 stays set"),
+    "sticky flags": (("mtdc_board.c", "status->flags &= LIMIT_FLAGS | MTDC_FLAG_HAS_LATCH;", ""), "bit 3 stays set"),
     "applies a part": (
         (
             "mtdc_board.c",
@@ -210,3 +210,19 @@ def test_a_link_without_registers_is_bad_input():
     done = mtdc_hil("conform", "udp://127.0.0.1:9?layout=opal-rt&listen=9")
     assert done.returncode == 2
     assert "Give a Modbus link" in done.stderr
+
+
+@pytest.mark.parametrize(
+    ("edits", "words"),
+    [
+        ([], None),
+        ([("mtdc_board.c", "has_latch ? MTDC_OPTION_START : 0", "0")], "could never be started"),
+        ([("mtdc_board.c", "LIMIT_FLAGS | MTDC_FLAG_HAS_LATCH", "LIMIT_FLAGS")], "must always be set"),
+    ],
+    ids=["right", "refuses the bit", "drops the flag"],
+)
+def test_a_latch_is_checked(example, tmp_path, edits, words):
+    with example_boards(build_example(tmp_path, ["-O0"], edits) if edits else example, [0], ["-l"]) as (link,):
+        findings = asyncio.run(conform(parse_link(link), PATIENCE))
+    assert sum("start latch" in finding.subject for finding in findings) == 1
+    assert [words in problem for problem in problems(findings)] == [True] * bool(words)

@@ -51,12 +51,14 @@ async def status_of(link, wait=10):
 
 
 @pytest.mark.parametrize(
-    ("wire", "text"), [("tcp", PATIENT), ("rtu", OTHER_DROOPS), ("tcp", VOLTAGE_HOLDER)], ids=["tcp", "rtu", "voltage"]
+    ("wire", "text", "options"),
+    [("tcp", PATIENT, []), ("rtu", OTHER_DROOPS, []), ("tcp", VOLTAGE_HOLDER, ["-l"])],
+    ids=["tcp", "rtu", "voltage, with the latch"],
 )
-def test_the_supervisor_starts_reverses_and_stops_them(example, tmp_path, wire, text):
+def test_the_supervisor_starts_reverses_and_stops_them(example, tmp_path, wire, text, options):
     with ExitStack() as stack:
         cables = [stack.enter_context(null_modem(tmp_path, name)) for name in "abc" if wire == "rtu"]
-        links = stack.enter_context(example_boards(example, [board for board, _ in cables] or [0, 0, 0]))
+        links = stack.enter_context(example_boards(example, [board for board, _ in cables] or [0, 0, 0], options))
         links = [rtu_link(pc) for _, pc in cables] or links
         remaining = iter(links)
         bench = bench_from(re.sub('modbus-tcp://[^"]*', lambda _: next(remaining), text))

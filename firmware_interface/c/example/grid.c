@@ -83,7 +83,7 @@ void grid_reset(grid *self)
     };
     self->u_busbar = (double)self->u_dc;
     for (int i = 0; i < self->stations; i++) {
-        mtdc_board_reset(&self->boards[i], &hard);
+        (self->has_latch ? mtdc_board_reset_with_latch : mtdc_board_reset)(&self->boards[i], &hard);
         self->boards[i].status.u_dc = self->u_dc;
         self->boards[i].status.u_ac = self->u_ac;
     }

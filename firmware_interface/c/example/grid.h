@@ -9,6 +9,7 @@
 typedef struct {
     float u_dc, u_ac, rating, resistance; /* nominal values, in SI units */
     int stations;
+    bool has_latch;
     mtdc_board boards[GRID_MAX_STATIONS];
     double u_busbar;
 } grid;

@@ -22,9 +22,9 @@ static void ask_to_end(int signal_number)
 
 static void usage(void)
 {
-    fputs("usage: example-board [-u DC_VOLTS] [-a AC_VOLTS] [-p RATED_WATTS] [-r LINE_OHMS] [-b BAUD] PLACE...\n"
+    fputs("usage: example-board [-u DC_VOLTS] [-a AC_VOLTS] [-p RATED_WATTS] [-r LINE_OHMS] [-b BAUD] [-l] PLACE...\n"
           "A PLACE is a TCP port on loopback (0 picks one), ADDRESS:PORT, or a serial port such as /dev/ttyUSB0.\n"
-          "The defaults are -u 400 -a 208 -p 5000 -r 0.3 -b 115200.\n",
+          "The defaults are -u 400 -a 208 -p 5000 -r 0.3 -b 115200. With -l the boards have the start latch.\n",
           stderr);
     exit(2);
 }
@@ -52,13 +52,14 @@ int main(int argc, char **argv)
     static grid bench = {.u_dc = 400.0f, .u_ac = 208.0f, .rating = 5000.0f, .resistance = 0.3f};
     int baud = 115200;
 
-    for (int option; (option = getopt(argc, argv, "u:a:p:r:b:")) != -1;) {
+    for (int option; (option = getopt(argc, argv, "u:a:p:r:b:l")) != -1;) {
         switch (option) {
         case 'u': bench.u_dc = positive_number(optarg); break;
         case 'a': bench.u_ac = positive_number(optarg); break;
         case 'p': bench.rating = positive_number(optarg); break;
         case 'r': bench.resistance = positive_number(optarg); break;
         case 'b': baud = atoi(optarg); break;
+        case 'l': bench.has_latch = true; break;
         default: usage();
         }
     }

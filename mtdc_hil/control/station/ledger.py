@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from firmware_interface.codec import Command
+from firmware_interface.register_map import Control
 from mtdc_hil.grid.laws import Law
 
 # A station may be this many cycles of its ramp behind before the whole grid waits for it.
@@ -78,7 +79,10 @@ class Ledger:
                 return self._sequence
 
     def record(self, command: Command, time: float) -> None:
-        self.unconfirmed.append(Write(command, self.wanted, time))
+        setpoint = self.wanted
+        if command.control is Control.STOP and setpoint.law.control is not Control.STOP:  # it readies a start latch
+            setpoint = Setpoint(Law.of(command), setpoint.drive, setpoint.shape - 1)
+        self.unconfirmed.append(Write(command, setpoint, time))
         if len(self.unconfirmed) > _KEPT_WRITES:
             # The oldest hold the steps that are in doubt; those after them only repeat the command in force.
             del self.unconfirmed[_KEPT_WRITES // 2]

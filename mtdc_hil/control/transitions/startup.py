@@ -98,9 +98,10 @@ class Startup:
 
     def _charge(self, leader: Terminal, elapsed: float) -> None:
         if not leader.running:
-            self._refused_soft_start |= bool(leader.status.flags & Flag.COMMAND_REFUSED) or (
-                leader.health is Health.REFUSING
-            )
+            # A latch refuses a start for being late, too, which says nothing about its reference.
+            flags = Flag(leader.status.flags)
+            refused = Flag.COMMAND_REFUSED in flags or leader.health is Health.REFUSING
+            self._refused_soft_start |= refused and Flag.HAS_LATCH | Flag.WATCHDOG_EXPIRED not in flags
             if leader.measured and not leader.starting:
                 self.charging = None
             return

@@ -7,7 +7,7 @@ from mtdc_hil.files.bench.mmc import MmcTable, mmc_data
 from mtdc_hil.files.bench.sources import Sources
 from mtdc_hil.grid.bench import Bench, Line, Station
 from mtdc_hil.grid.dynamics import LineDynamics, StationDynamics
-from mtdc_hil.reading.fields import Quantity
+from mtdc_hil.reading.fields import Flag, Quantity
 from mtdc_hil.reading.prefixes import with_prefix
 from mtdc_hil.reading.toml_file import Table, mistake
 
@@ -33,6 +33,7 @@ class StationKeys(Table):
     source_reactance: Annotated[float, Quantity("ohm", above=0)] | None = None
     source_voltage: Annotated[float, Quantity("V", above=0)] | None = None
     mmc: MmcTable | None = None
+    latch: Flag = False
 
 
 class LineKeys(Table):

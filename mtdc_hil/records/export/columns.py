@@ -97,7 +97,9 @@ def _station_columns(name: str) -> Iterator[Column]:
     yield from (Column(field, unit, decided(field), name) for field, unit in _VIEW_UNITS.items())
     yield from (Column(f"sent_{field}", unit, sent(field), name) for field, unit in _SENT_UNITS.items())
     yield from (
-        Column(word.lower(), "", flagged(bit.value), name, is_flag=True) for word, bit in Flag.__members__.items()
+        Column(word.lower(), "", flagged(bit.value), name, is_flag=True)
+        for word, bit in Flag.__members__.items()
+        if bit is not Flag.HAS_LATCH
     )
 
 

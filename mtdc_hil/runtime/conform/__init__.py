@@ -49,6 +49,7 @@ async def _examine(board: StoppedBoard) -> list[Finding]:
     ):
         return [*findings, Finding(Severity.WARNING, "the other checks", "not run. Nothing was written")]
     found = await board.command()
+    has_latch = bool((await board.status()).flags & Flag.HAS_LATCH)
     await _watch_for_another_writer(board, found)
     await passes("the sample counter moves", _samples(board))
 
@@ -56,7 +57,7 @@ async def _examine(board: StoppedBoard) -> list[Finding]:
     may_write, understands = True, False
     try:
         if understands := await passes("a stop command is confirmed", takes_a_stop(board, plain)):
-            for subject, check in write_checks():
+            for subject, check in write_checks(has_latch):
                 await passes(subject, check(board, plain))
         else:
             findings.append(Finding(Severity.WARNING, "the other checks", "not run"))

@@ -35,7 +35,7 @@ async def takes_a_stop(board: StoppedBoard, plain: Command) -> None:
     await _put_in_force(board, plain)
 
 
-def write_checks() -> Iterator[tuple[str, Check]]:
+def write_checks(has_latch: bool) -> Iterator[tuple[str, Check]]:
     """The checks for a board that has taken a stop, each with what passing it means."""
     yield "every field reads back as written", _reads_back
     yield (
@@ -53,6 +53,8 @@ def write_checks() -> Iterator[tuple[str, Check]]:
     yield "part of a block is not applied", _ignores_part
     yield "the status block is read only", _keeps_status
     yield "the watchdog expires on time, and a command clears it", _has_watchdog
+    if has_latch:
+        yield "the start latch stays advertised, and a stop may carry the start bit", _knows_start
 
 
 def _with(name: str, value: float) -> Spoil:
@@ -149,3 +151,14 @@ async def _has_watchdog(board: StoppedBoard, plain: Command) -> None:
     if (elapsed := time.monotonic() - sent) < allowed / 2:
         raise Departure(f"with watchdog_ms = {_WATCHDOG_MS}, flag bit 2 is set after only {1000 * elapsed:.0f} ms")
     await _put_in_force(board, plain)
+
+
+async def _knows_start(board: StoppedBoard, plain: Command) -> None:
+    """That the latch holds cannot be tested: a board that failed would start."""
+    await _put_in_force(board, plain)
+    if not (await board.status()).flags & Flag.HAS_LATCH:
+        raise Departure("flag bit 4 was set at first, but not after a command. It must always be set")
+    command = board.numbered(plain)
+    await board.send(command, _with("options", Option.START.value))
+    if not await board.wait_for(lambda status: status.sequence == command.sequence):
+        raise Departure("flag bit 4 is set, but the board refuses bit 2 of options, so it could never be started")

@@ -77,4 +77,4 @@ class StoppedBoard:
 
 
 def as_stop(command: Command) -> Command:
-    return command._replace(control=Control.STOP, options=command.options & ~Option.CLEAR_TRIP.value)
+    return command._replace(control=Control.STOP, options=command.options & ~(Option.CLEAR_TRIP | Option.START).value)
