@@ -41,7 +41,7 @@ def over_sockets(minutes: float, seed: int) -> list[Tally]:
 def _played(seed: int, seconds: float, progress: _Progress, *, sockets: bool = False) -> Tally:
     logging.getLogger("mtdc_hil").setLevel(logging.ERROR)
     round_ = Round(seed, sockets=sockets)
-    round_.stage.observers.append(progress)
+    round_.testbed.observers.append(progress)
     tally = round_.play(seconds)
     for failure in tally.failures:
         print(f"FAILED {progress.part}, {failure}", flush=True)

@@ -8,9 +8,7 @@ import pytest
 
 from benchmarks.soak.resources import Holdings, growth
 from benchmarks.soak.rounds import Round
-from mtdc_hil.control import controller
-from mtdc_hil.control.planning import planner, safe_step
-from mtdc_hil.control.station import health, plausibility
+from tests.benchmarks import wrong_controllers as wrong
 from tests.support.program import ROOT
 
 
@@ -28,32 +26,18 @@ def test_the_command_runs_both_parts():
     assert re.findall(r"^(\w.*): [1-9]\d+ cycles", done.stdout, re.MULTILINE) == ["In virtual time", "Over sockets"]
 
 
-def wider_limits(*arguments, compose=controller.compose, **options):
-    command = compose(*arguments, **options)
-    return command._replace(i_d_max=2 * command.i_d_max)
-
-
-def sluggish(self, goal, doubt, elapsed, approach=planner.Planner.approach):
-    return approach(self, goal, doubt, elapsed / 50)
-
-
 @pytest.mark.parametrize(
-    ("changes", "finding"),
+    ("spoil", "finding"),
     [
-        ([(plausibility.Plausibility, "objection", lambda *_: None)], "impossible data were taken"),
-        ([(health, "_TABLE", health._TABLE[2:])], "has given no data"),
-        ([(controller, "compose", wider_limits), (controller, "objection", lambda *_, **__: None)], "hard limits"),
-        ([(planner.Planner, "approach", sluggish)], "off its schedule"),
-        (
-            [(safe_step.Doubt, "safe_share", lambda *_: (1.0, 0)), (planner, "_inside", lambda *_: True)],
-            " is at 10",
-        ),
+        (wrong.takes_any_data, "impossible data were taken"),
+        (wrong.trusts_old_data, "has given no data"),
+        (wrong.doubles_current_limits, "hard limits"),
+        (wrong.follows_slowly, "off its schedule"),
+        (wrong.overrates_stations, " is at 10"),
     ],
-    ids=["no plausibility test", "no staleness", "no guard", "too slow", "no regard for limits"],
 )
-def test_a_wrong_controller_is_caught(monkeypatch, changes, finding):
-    for change in changes:
-        monkeypatch.setattr(*change)
+def test_a_wrong_controller_is_caught(monkeypatch, spoil, finding):
+    spoil(monkeypatch)
     (failure,) = Round(0).play(200).failures
     assert finding in failure
 
