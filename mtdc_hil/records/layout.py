@@ -1,33 +1,45 @@
 """What a record holds: lines of JSON, in gzip blocks that are only ever appended.
 
 A block is a whole gzip member with its own checksum, so the file is complete after each one and needs no journal.
-The first block is the `Header`. Each later line is `[index, cycle]`, and the last of a closed record is
-`[count, null]`. A jump in the index is a gap.
-
-A cycle's tuples are stored by position. A new field goes last, has a default, and raises `FORMAT`.
+The first block is the `Header`. Each later line is an `Entry`, and the last of a closed record is `[count, null]`.
+A jump in the index is a gap.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from datetime import UTC, datetime
 from importlib.metadata import version
-from typing import Any, Final, Literal
+from typing import Any, Final, Literal, NamedTuple
 
-from pydantic import AwareDatetime, BaseModel, ConfigDict, FiniteFloat, TypeAdapter
+from pydantic import AwareDatetime, BaseModel, FiniteFloat, TypeAdapter
+from pydantic_core import from_json, to_json
 
-from firmware_interface.codec import Command, Status
-from mtdc_hil.control.decision import Cycle, Decision, Event, StationView
-from mtdc_hil.control.snapshot import Reading, Snapshot
+from mtdc_hil.control.decision import Cycle
 from mtdc_hil.grid.bench import Bench
+from mtdc_hil.records import migration
+from mtdc_hil.records.build import this_build
+from mtdc_hil.records.schema import CYCLE, FIELDS, FORMAT
 
-FORMAT = 2
 KIND: Final = "mtdc-hil record"
 GZIP_WINDOW = 31  # zlib's way to ask for gzip framing
 
 # Latin-1 turns any bytes into text and back, and leaves ASCII readable.
 _SOURCE_ENCODING = "latin-1"
-_TUPLES = (Cycle, Snapshot, Reading, Decision, StationView, Event, Status, Command)
-_LINE = TypeAdapter(tuple[int, Cycle | None], config=ConfigDict(ser_json_inf_nan="constants"))
+
+
+class Entry(NamedTuple):
+    position: int  # among all the cycles of the run
+    cycle: Cycle | None  # as its supervisor saw it. Each supervisor numbers its own from 0
+    time: float | None = None  # on the clock of a test, which goes on when a supervisor is replaced
+
+
+class _Line(NamedTuple):
+    position: int
+    row: Any
+    time: float | None = None
+
+
+_ENTRY = TypeAdapter(_Line)
 
 
 class Preamble(BaseModel):
@@ -39,10 +51,11 @@ class Preamble(BaseModel):
 
 class Header(Preamble):
     version: str
+    build: str | None = None  # format 1 has none
     started: AwareDatetime
     bench: str
     sources: dict[str, str]
-    fields: dict[str, tuple[str, ...]]  # for people who read the file with their own tools
+    fields: dict[str, tuple[str, ...]]  # the names of the positions in each kind of row
     # Each station's schedule and p_ref, which a program can have moved since it loaded the bench file.
     set_points: dict[str, tuple[FiniteFloat | None, FiniteFloat]] = {}
 
@@ -52,10 +65,11 @@ class Header(Preamble):
             kind=KIND,
             format=FORMAT,
             version=version("mtdc-hil"),
+            build=this_build(),
             started=datetime.now(UTC),
             bench=bench.name,
             sources={name: data.decode(_SOURCE_ENCODING) for name, data in bench.sources.items()},
-            fields={kind.__name__: kind._fields for kind in _TUPLES},
+            fields=FIELDS,
             set_points={name: (station.schedule, station.law.p_ref) for name, station in bench.stations.items()},
         )
 
@@ -72,12 +86,23 @@ class Header(Preamble):
         return {name: text.encode(_SOURCE_ENCODING, errors="replace") for name, text in self.sources.items()}
 
 
-def encode_line(index: int, cycle: Cycle | None) -> bytes:
-    return _LINE.dump_json((index, cycle), warnings=False, fallback=_plain) + b"\n"
+def encode_line(entry: Entry) -> bytes:
+    position, cycle, time = entry
+    row = cycle and CYCLE.write(cycle)
+    return to_json((position, row) if time is None else (position, row, time), fallback=_plain) + b"\n"
 
 
-def decode_line(line: bytes) -> tuple[int, Cycle | None]:
-    return _LINE.validate_json(line)
+def line_decoder(header: Header) -> Callable[[bytes], Entry]:
+    """It raises `ValueError` for a line that is no entry."""
+    old = header.format == 1
+    cycle = CYCLE.annotation(migration.fields_of_format_1(header.fields) if old else header.fields)
+    read_cycle, read_entry = TypeAdapter(cycle | None).validate_python, _ENTRY.validate_python
+
+    def decode(line: bytes) -> Entry:
+        position, row, time = read_entry(migration.line_of_format_1(from_json(line)) if old else from_json(line))
+        return Entry(position, read_cycle(row), time)
+
+    return decode
 
 
 def _plain(value: Any) -> Any:

@@ -2,7 +2,7 @@
 
 import os
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cached_property
 from pathlib import Path
 from typing import BinaryIO, NamedTuple
@@ -13,7 +13,8 @@ from mtdc_hil.control.decision import Cycle
 from mtdc_hil.errors import InputError
 from mtdc_hil.files.bench import load_bench_from
 from mtdc_hil.grid.bench import Bench
-from mtdc_hil.records.layout import FORMAT, GZIP_WINDOW, Header, Preamble, decode_line
+from mtdc_hil.records.layout import GZIP_WINDOW, Entry, Header, Preamble, line_decoder
+from mtdc_hil.records.schema import FORMAT
 
 MAX_BLOCK_BYTES = 128 << 20
 
@@ -57,18 +58,24 @@ class Record:
             raise InputError(f"{self.path}: the bench inside it cannot be loaded: {error}") from None
 
     def cycles(self) -> Iterator[Cycle]:
+        """On one clock and numbered through, also where a supervisor was replaced."""
+        for cycle, position, time in self.own_cycles():
+            yield cycle if (position, time) == (cycle.number, cycle.snapshot.time) else restamped(cycle, position, time)
+
+    def own_cycles(self) -> Iterator[tuple[Cycle, int, float]]:
+        """Each cycle as its supervisor saw it, with its number and time in the whole run."""
         self.gaps, self.closed = [], False
         expected = 0
         time: float | None = None
-        for index, cycle in self._lines():
-            if index > expected:
-                self.gaps.append(Gap(index - expected, time))
-            expected = index + 1
+        for position, cycle, run_time in self._entries():
+            if position > expected:
+                self.gaps.append(Gap(position - expected, time))
+            expected = position + 1
             if cycle is None:
                 self.closed = True
             else:
-                time = cycle.snapshot.time
-                yield cycle
+                time = cycle.snapshot.time if run_time is None else run_time
+                yield cycle, cycle.number if run_time is None else position, time
         if time is None:
             raise InputError(f"{self.path} holds no cycles: the run ended at once, or the file is cut short.")
 
@@ -102,11 +109,12 @@ class Record:
                 f"{self.path} is not a record, or its start is damaged. `mtdc-hil run --record FILE` makes one."
             ) from None
 
-    def _lines(self) -> Iterator[tuple[int, Cycle | None]]:
+    def _entries(self) -> Iterator[Entry]:
+        decode = line_decoder(self.header)
         try:
             for offset, block in self._blocks():
                 if offset:
-                    yield from _decode_block(offset, block)
+                    yield from _decode_block(offset, block, decode)
         except _DamageError as damage:
             raise InputError(
                 f"{self.path} is damaged: {damage.cause}. Use another copy, or cut this one to its first "
@@ -121,11 +129,16 @@ class Record:
             raise InputError(f"{self.path}: cannot read the record: {error.strerror}.") from None
 
 
-def _decode_block(offset: int, block: bytes) -> Iterator[tuple[int, Cycle | None]]:
+def restamped(cycle: Cycle, number: int, time: float) -> Cycle:
+    events = tuple(event._replace(time=time) for event in cycle.decision.events)
+    snapshot, decision = cycle.snapshot._replace(time=time), cycle.decision._replace(events=events)
+    return cycle._replace(number=number, snapshot=snapshot, decision=decision)
+
+
+def _decode_block(offset: int, block: bytes, decode: Callable[[bytes], Entry]) -> Iterator[Entry]:
     try:
-        for line in block.splitlines():
-            yield decode_line(line)
-    except ValidationError:
+        yield from map(decode, block.splitlines())
+    except ValueError:
         raise _DamageError(offset, "a line is no cycle") from None
 
 

@@ -13,7 +13,7 @@ from typing import Self
 from mtdc_hil.control.decision import Cycle
 from mtdc_hil.errors import InputError
 from mtdc_hil.grid.bench import Bench
-from mtdc_hil.records.layout import GZIP_WINDOW, Header, encode_line
+from mtdc_hil.records.layout import GZIP_WINDOW, Entry, Header, encode_line
 
 QUEUE_CYCLES = 1000
 
@@ -27,15 +27,23 @@ class Recorder:
 
     Trouble with the disk goes to `warn`, from the writer's thread, and costs cycles of the record but never of the
     run. With `blocking`, which is for virtual time, `observe` waits for a slow disk instead of dropping a cycle.
+    A `clock` gives the time of a run that can outlast its supervisor.
     """
 
     def __init__(
-        self, path: str | os.PathLike[str], bench: Bench, warn: Callable[[str], None], *, blocking: bool = False
+        self,
+        path: str | os.PathLike[str],
+        bench: Bench,
+        warn: Callable[[str], None],
+        *,
+        blocking: bool = False,
+        clock: Callable[[], float] | None = None,
     ) -> None:
         self._path = Path(path)
         self._warn = warn
         self._blocking = blocking
-        self._queue: queue.Queue[tuple[int, Cycle | None]] = queue.Queue(QUEUE_CYCLES)
+        self._clock = clock
+        self._queue: queue.Queue[Entry] = queue.Queue(QUEUE_CYCLES)
         self._observed = 0
         self._written = 0
         self._reported: set[str] = set()
@@ -49,7 +57,7 @@ class Recorder:
     def __exit__(self, *exception: object) -> None:
         patience = None if self._blocking else _CLOSE_SECONDS
         with contextlib.suppress(queue.Full):
-            self._queue.put((self._observed, None), timeout=patience)
+            self._queue.put(Entry(self._observed, None), timeout=patience)
             self._writer.join(patience)
         if self._written < self._observed:
             self._report(f"{self._observed - self._written} of {self._observed} cycles are missing from the record")
@@ -60,7 +68,7 @@ class Recorder:
 
     def observe(self, cycle: Cycle) -> None:
         with contextlib.suppress(queue.Full):
-            self._queue.put((self._observed, cycle), block=self._blocking)
+            self._queue.put(Entry(self._observed, cycle, self._clock() if self._clock else None), block=self._blocking)
         self._observed += 1
 
     def _create(self, header: Header) -> None:
@@ -87,16 +95,16 @@ class Recorder:
             deadline = time.monotonic() + _BLOCK_SECONDS
             while not closed and len(lines) < _BLOCK_BYTES and (wait := deadline - time.monotonic()) > 0:
                 try:
-                    index, cycle = self._queue.get(timeout=wait)
+                    entry = self._queue.get(timeout=wait)
                 except queue.Empty:
                     break
-                if index != expected:
+                if entry.position != expected:
                     self._report("the disk is too slow, so cycles are left out of the record. Control goes on")
-                expected, closed = index + 1, cycle is None
+                expected, closed = entry.position + 1, entry.cycle is None
                 try:
-                    lines += encode_line(index, cycle)
+                    lines += encode_line(entry)
                     cycles += not closed
-                except ValueError as error:
+                except (ValueError, AttributeError, TypeError) as error:
                     self._report(f"a cycle cannot be recorded: {error}", once_for="encoding")
             if lines:
                 self._write_block(lines, cycles)

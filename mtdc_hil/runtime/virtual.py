@@ -28,7 +28,6 @@ class VirtualRig:
         self.simulation = simulation or Simulation(bench)
         self.inbox = inbox or RequestInbox(bench)
         self.observers = list(observers)
-        self._cycles = 0
         self.restart_supervisor()
 
     @property
@@ -38,6 +37,7 @@ class VirtualRig:
     def restart_supervisor(self) -> None:
         """Put a new controller, which knows nothing of the old one's commands, in its place."""
         self._controller = Controller(self.bench)
+        self._cycles = 0
         self._read_back = frozenset(self.bench.stations)
         self._busy_until = dict.fromkeys(self.bench.stations, 0.0)
         self._errors: dict[str, str] = {}

@@ -9,8 +9,9 @@ import pytest
 from mtdc_hil.errors import InputError
 from mtdc_hil.records import Record, reader
 from mtdc_hil.records.export import export
-from mtdc_hil.records.layout import FORMAT, Header
+from mtdc_hil.records.layout import Header
 from mtdc_hil.records.report import write_record_report
+from mtdc_hil.records.schema import FORMAT
 from tests.support.program import mtdc_hil
 from tests.support.records import eventful_run, rewrite, write_record
 

@@ -31,7 +31,7 @@ def test_gzip_and_json_alone_read_a_record(tmp_path):
     bench, cycles = eventful_run()
     with gzip.open(write_record(tmp_path / "run.mtdc", bench, cycles)) as file:
         header, *lines, end = map(json.loads, file)
-    assert (header["format"], end) == (1, [len(cycles), None])
+    assert (header["format"], end) == (2, [len(cycles), None])
     assert [cycle[header["fields"]["Cycle"].index("number")] for _, cycle in lines] == [c.number for c in cycles]
 
 

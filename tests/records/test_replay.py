@@ -1,14 +1,16 @@
 import csv
 import json
+import math
 
 import pytest
 
+from mtdc_hil.control.decision import Health, Mode, Outcome
 from mtdc_hil.errors import InputError
 from mtdc_hil.records import Record
 from mtdc_hil.records.replay import replay
 from mtdc_hil.runtime.virtual import VirtualRig
 from tests.support.benches import FOUR_TERMINAL, LAB_BENCH, bench_from, edited
-from tests.support.program import mtdc_hil
+from tests.support.program import CONFIG, mtdc_hil
 from tests.support.records import eventful_run, rewrite, write_record
 
 
@@ -17,7 +19,7 @@ def test_a_run_replays_identically_in_another_process(tmp_path, text):
     bench, cycles = eventful_run(text)
     assert sum(bool(cycle.decision.commands) for cycle in cycles) > 90
     done = mtdc_hil("replay", write_record(tmp_path / "run.mtdc", bench, cycles))
-    assert (done.returncode, done.stdout) == (0, "Identical: all 100 cycles give the recorded commands.\n")
+    assert (done.returncode, done.stdout) == (0, "Identical: all 100 cycles give the recorded decisions.\n")
 
 
 def with_commands(cycle, commands):
@@ -39,10 +41,60 @@ def test_the_smallest_difference_is_found_and_shown(tmp_path):
     wrong = true._replace(p_ref=true.p_ref * (1 + 2**-50))
     cycles = [*cycles[:30], with_commands(cycle, {**cycle.decision.commands, "load": wrong}), *cycles[31:]]
     done = mtdc_hil("replay", write_record(tmp_path / "run.mtdc", bench, cycles))
+    assert (done.returncode, done.stdout[:18]) == (0, "Alike to rounding:")
+    done = mtdc_hil("replay", tmp_path / "run.mtdc", "--exact")
     assert done.returncode == 1
     assert f"first differ in cycle {cycle.number}," in done.stdout
-    assert ["load", "p_ref", repr(wrong.p_ref), "W", repr(true.p_ref), "W"] in map(str.split, done.stdout.splitlines())
-    assert "of 100: load 1." in done.stdout
+    assert ["commands", "load", "p_ref", repr(wrong.p_ref), "W", repr(true.p_ref), "W"] in map(
+        str.split, done.stdout.splitlines()
+    )
+    assert "of 100: commands 1.\nCommands that differ: load 1." in done.stdout
+
+
+def with_view(decision, **changes):
+    return {"stations": {**decision.stations, "load": decision.stations["load"]._replace(**changes)}}
+
+
+@pytest.mark.parametrize(
+    ("change", "place"),
+    [
+        (lambda d: {"mode": Mode.STOPPING}, ("mode",)),
+        (lambda d: {"reason": "another"}, ("reason",)),
+        (lambda d: {"failure": "a fault"}, ("failure",)),
+        (lambda d: {"unresolved": "a fault"}, ("unresolved",)),
+        (lambda d: {"read_back": d.read_back ^ {"load"}}, ("read_back",)),
+        (lambda d: {"events": ()}, ("events", 0, "time")),
+        (lambda d: {"events": (d.events[0]._replace(level="error"), *d.events[1:])}, ("events", 0, "level")),
+        (lambda d: {"outcomes": (Outcome(d.outcomes[0].request, "no"),)}, ("outcomes", 0, "refusal")),
+        (lambda d: {"line_currents": {**d.line_currents, "another": 1.0}}, ("line_currents", "another")),
+        (lambda d: with_view(d, health=Health.LOST), ("stations", "load", "health")),
+        (lambda d: with_view(d, trim=math.nan), ("stations", "load", "trim")),
+    ],
+)
+def test_each_part_of_a_decision_is_compared(tmp_path, change, place):
+    bench, cycles = eventful_run()
+    cycle = cycles[15]
+    cycles = [*cycles[:15], cycle._replace(decision=cycle.decision._replace(**change(cycle.decision)))]
+    result = replay(Record(write_record(tmp_path / "run.mtdc", bench, cycles)))
+    assert (result.alike, result.first_difference.cycle, result.differing_parts) == (False, 15, {place[0]: 1})
+    assert result.first_difference.changes[0].place == place
+
+
+@pytest.mark.parametrize(("share", "alike"), [(0.9e-6, True), (1.1e-6, False)])
+def test_rounding_is_a_millionth_of_the_rating(tmp_path, share, alike):
+    bench, (*cycles, last) = eventful_run()
+    trim = last.decision.stations["load"].trim + share * bench.stations["load"].rating
+    cycles.append(last._replace(decision=last.decision._replace(**with_view(last.decision, trim=trim))))
+    result = replay(Record(write_record(tmp_path / "run.mtdc", bench, cycles)))
+    assert (result.alike, result.identical) == (alike, False)
+
+
+def test_a_scenario_whose_supervisor_is_killed_replays(tmp_path):
+    path = tmp_path / "run.mtdc"
+    assert mtdc_hil("test", CONFIG / "scenarios" / "killed-supervisor.toml", "--record", path).returncode == 0
+    result, cycles = replay(Record(path)), list(Record(path).cycles())
+    assert (result.identical, result.restarts, result.cycles) == (True, 1, len(cycles))
+    assert [cycle.number for cycle in cycles] == list(range(len(cycles)))
 
 
 def test_a_write_that_was_not_made_is_a_difference(tmp_path):
@@ -79,6 +131,6 @@ def test_nothing_is_confirmed_past_a_gap(tmp_path):
     rewrite(path, lambda lines: lines[:21] + lines[26:])
     done = mtdc_hil("replay", path)
     assert done.returncode == 1
-    assert "The 20 cycles before the gap give the recorded commands" in done.stdout
+    assert "The 20 cycles before the gap give the recorded decisions" in done.stdout
     assert "The 75 after the gap cannot be checked" in done.stdout
     assert "5 cycles are missing" in done.stderr
