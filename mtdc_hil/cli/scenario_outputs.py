@@ -1,41 +1,43 @@
-"""The files that `mtdc-hil test` writes: JUnit XML, and a page for each scenario."""
+"""The files that `mtdc-hil test` writes: JUnit XML, and a page and a record for each scenario."""
 
-import pickle
 import tempfile
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from pathlib import Path
-from typing import IO
 from xml.etree.ElementTree import Element, ElementTree, SubElement, indent
 
 from mtdc_hil.cli.output import note
 from mtdc_hil.cli.scenario_results import printable
-from mtdc_hil.control.decision import Cycle
 from mtdc_hil.errors import InputError
 from mtdc_hil.reading.output_files import check_outputs, draft_of
+from mtdc_hil.records import Record
 from mtdc_hil.scenarios.runner import Outcome, run_scenario
 from mtdc_hil.scenarios.scenario import Scenario
 
 _UNSUPERVISED = "This scenario has no supervisor. The cycles shown are those of one that only read."
 
 
-def page_paths(report: Path, scenarios: Sequence[Scenario]) -> dict[str, Path]:
-    """Each scenario's page, by the scenario's name."""
-    if report.suffix.lower() in (".html", ".htm"):
+def output_paths(option: str, place: Path | None, scenarios: Sequence[Scenario], *endings: str) -> dict[str, Path]:
+    """Each scenario's file, by the scenario's name. `place` is a folder, unless it has one of the `endings`."""
+    if place is None:
+        return {}
+    if place.suffix.lower() in endings:
         if len(scenarios) > 1:
-            raise InputError(f"--report {report} is one page, and there are {len(scenarios)} scenarios. Name a folder.")
-        return {scenarios[0].name: report}
-    pages = {scenario.name: report / f"{Path(scenario.name).stem}.html" for scenario in scenarios}
-    if len({page.name.casefold() for page in pages.values()}) < len(pages):
-        raise InputError("two scenarios have the same file name, and would share one page. Rename one.")
-    return pages
+            raise InputError(f"{option} {place} is one file, and there are {len(scenarios)} scenarios. Name a folder.")
+        return {scenarios[0].name: place}
+    paths = {scenario.name: place / f"{Path(scenario.name).stem}{endings[0]}" for scenario in scenarios}
+    if len({path.name.casefold() for path in paths.values()}) < len(paths):
+        raise InputError(f"two scenarios have the same file name, and {option} would give them one file. Rename one.")
+    return paths
 
 
-def prepare(junit: Path | None, pages: Iterable[Path]) -> None:
+def prepare(junit: Path | None, pages: Iterable[Path], records: Collection[Path]) -> None:
     """Find out before the run if a file cannot be written. The suffix keeps a slip from replacing a scenario."""
     if junit and junit.suffix.lower() != ".xml":
         raise InputError(f"--junit {junit} does not end in .xml. Name the file to write, as --junit results.xml.")
-    outputs = [*pages, junit] if junit else list(pages)
+    outputs = [*pages, *records, *([junit] if junit else [])]
     check_outputs(outputs, [], force=True)
+    if taken := next(filter(Path.exists, records), None):
+        raise InputError(f"{taken} exists, and a record never overwrites. Remove it, or give --record another name.")
     for folder in {path.parent for path in outputs}:
         try:
             folder.mkdir(parents=True, exist_ok=True)
@@ -62,37 +64,22 @@ def write_junit(path: Path, outcomes: Sequence[Outcome]) -> None:
         ElementTree(root).write(draft, encoding="utf-8", xml_declaration=True)
 
 
-def run_with_report(scenario: Scenario, sockets: bool, page: Path) -> Outcome:
+def run_with_report(scenario: Scenario, sockets: bool, page: Path, record: Path | None) -> Outcome:
+    """The page is made from a record, so that a long scenario needs no more memory than a short one."""
     from mtdc_hil.records.report import write_report
 
-    with tempfile.TemporaryFile() as file:
-        spool = _Spool(file)
-        outcome = run_scenario(scenario, sockets=sockets, observers=[spool])
+    with tempfile.TemporaryDirectory() as folder:
+        record = record or Path(folder, "run.mtdc")
+        outcome = run_scenario(scenario, sockets=sockets, record=record)
         warnings = [f"Expected: {verdict.expectation}. But {verdict.finding}." for verdict in outcome.failures]
         warnings += [] if scenario.supervised else [_UNSUPERVISED]
-        if spool.count:
+        if record.exists():
             title = scenario.title or printable(scenario.name)
-            write_report(page, scenario.bench, spool.cycles(), title=title, warnings=warnings)
+            write_report(page, scenario.bench, Record(record).cycles(), title=title, warnings=warnings)
         else:
             page.unlink(missing_ok=True)
             note(f"{page} was not written, because the scenario had no cycle.")
     return outcome
-
-
-class _Spool:
-    """Cycles wait on the disk, so that a long scenario needs no more memory than a short one."""
-
-    def __init__(self, file: IO[bytes]) -> None:
-        self._file = file
-        self.count = 0
-
-    def observe(self, cycle: Cycle) -> None:
-        pickle.dump(cycle, self._file)
-        self.count += 1
-
-    def cycles(self) -> Iterator[Cycle]:
-        self._file.seek(0)
-        return (pickle.load(self._file) for _ in range(self.count))
 
 
 def _counts(name: str, outcomes: Sequence[Outcome]) -> dict[str, str]:

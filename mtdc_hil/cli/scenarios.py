@@ -8,6 +8,7 @@ import typer
 from mtdc_hil.cli.output import JsonOption, print_json
 
 _REPORT_HELP = "Write an HTML page for each scenario into this folder. For one scenario, it may be a file's name."
+_RECORD_HELP = "Record each scenario in this folder. For one scenario, it may be FILE.mtdc."
 
 
 def command(
@@ -19,6 +20,7 @@ def command(
     seed: Annotated[int | None, typer.Option(help="Seed the sensors' noise with this, not each file's seed.")] = None,
     junit: Annotated[Path | None, typer.Option(metavar="FILE.xml", help="Write the results as JUnit XML.")] = None,
     report: Annotated[Path | None, typer.Option(metavar="FOLDER", help=_REPORT_HELP)] = None,
+    record: Annotated[Path | None, typer.Option(metavar="FOLDER", help=_RECORD_HELP)] = None,
     verbose: Annotated[bool, typer.Option("--verbose", "-v", help="Show the expectations that passed too.")] = False,
     as_json: JsonOption = False,
 ) -> None:
@@ -29,14 +31,15 @@ def command(
     from mtdc_hil.scenarios.runner import load_all, run_scenario
 
     scenarios = load_all(paths)
-    pages = scenario_outputs.page_paths(report, scenarios) if report else {}
-    scenario_outputs.prepare(junit, pages.values())
+    pages = scenario_outputs.output_paths("--report", report, scenarios, ".html", ".htm")
+    records = scenario_outputs.output_paths("--record", record, scenarios, ".mtdc")
+    scenario_outputs.prepare(junit, pages.values(), records.values())
     outcomes = []
     for scenario in scenarios if seed is None else [replace(scenario, seed=seed) for scenario in scenarios]:
         if page := pages.get(scenario.name):
-            outcomes.append(scenario_outputs.run_with_report(scenario, sockets, page))
+            outcomes.append(scenario_outputs.run_with_report(scenario, sockets, page, records.get(scenario.name)))
         else:
-            outcomes.append(run_scenario(scenario, sockets=sockets))
+            outcomes.append(run_scenario(scenario, sockets=sockets, record=records.get(scenario.name)))
         typer.echo(scenario_results.outcome_text(outcomes[-1], verbose), err=as_json)
     typer.echo(scenario_results.summary(outcomes), err=as_json)
     if junit:

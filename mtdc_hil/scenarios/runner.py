@@ -1,6 +1,8 @@
 """Running scenarios."""
 
+import logging
 from collections.abc import Iterable, Mapping
+from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -11,6 +13,7 @@ from mtdc_hil.control.inbox import RequestInbox
 from mtdc_hil.errors import InputError, NoSolutionError
 from mtdc_hil.plant.events import PlantEvent
 from mtdc_hil.reading.spelling import folded, quoted
+from mtdc_hil.records import Recorder
 from mtdc_hil.scenarios.file import find_scenarios, load_scenario
 from mtdc_hil.scenarios.judge import Judge, Verdict
 from mtdc_hil.scenarios.scenario import Scenario
@@ -18,7 +21,8 @@ from mtdc_hil.scenarios.testbed.base import Testbed
 from mtdc_hil.scenarios.testbed.real_time import RealTimeTestbed
 from mtdc_hil.scenarios.testbed.timeline import TimedSimulation, Turn
 from mtdc_hil.scenarios.testbed.virtual import VirtualTestbed
-from mtdc_hil.scenarios.timing import OnTestbedTime
+
+_LOGGER = logging.getLogger("mtdc_hil.test")
 
 
 @dataclass(frozen=True)
@@ -57,16 +61,22 @@ def _rehearse(scenario: Scenario) -> None:
             raise InputError(f"{scenario.name}, the event at {time:g} s: {error}") from None
 
 
-def run_scenario(scenario: Scenario, *, sockets: bool = False, observers: Iterable[Observer] = ()) -> Outcome:
-    """For the `observers` of a scenario with no supervisor, one that writes nothing makes the cycles."""
+def run_scenario(
+    scenario: Scenario, *, sockets: bool = False, observers: Iterable[Observer] = (), record: Path | None = None
+) -> Outcome:
+    """If a scenario with no supervisor is observed or recorded, one that writes nothing makes the cycles."""
     began, bench, observers = perf_counter(), scenario.bench, list(observers)
     try:
         simulation = _plant(scenario, scenario.stopped)
         inbox = RequestInbox(bench, start=scenario.start, dry_run=not scenario.supervised)
         kind = RealTimeTestbed if sockets else VirtualTestbed
-        testbed = kind(bench, simulation, inbox if scenario.supervised or observers else None)
-        testbed.observers += [OnTestbedTime(testbed, observer) for observer in observers]
-        verdicts = _play(scenario, testbed)
+        testbed = kind(bench, simulation, inbox if scenario.supervised or observers or record else None)
+        testbed.observers += observers
+        with ExitStack() as stack:
+            if record:
+                recorder = Recorder(record, bench, _LOGGER.warning, blocking=not sockets, clock=lambda: testbed.time)
+                testbed.observers.append(stack.enter_context(recorder))
+            verdicts = _play(scenario, testbed)
     except NoSolutionError as error:
         verdicts = [Verdict("the plant can be simulated", False, str(error))]
     return Outcome(scenario, tuple(verdicts), perf_counter() - began)

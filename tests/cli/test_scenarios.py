@@ -6,6 +6,7 @@ from xml.dom import minidom
 
 import pytest
 
+from mtdc_hil.records import Record
 from tests.support.program import mtdc_hil
 from tests.support.scenarios import FALSE, TRUE, event, scenario_file
 
@@ -32,7 +33,7 @@ def mixed(tmp_path_factory):
     title = 'title = "<script>alert(1)</script> [bold]x\\u001b[2J"\n'
     good = scenario_file(folder, title + event("kill-supervisor", for_="0.1 s") + TRUE, "good.toml")
     bad = scenario_file(folder, TRUE + FALSE, f"{HOSTILE}.toml")
-    options = ["--json", "--junit", "out/results.xml", "--report", "pages"]
+    options = ["--json", "--junit", "out/results.xml", "--report", "pages", "--record", "records"]
     return folder, mtdc_hil("test", good.name, bad.name, *options, cwd=folder)
 
 
@@ -73,6 +74,12 @@ def test_each_scenario_has_a_page_with_its_failures(mixed):
     assert ("But mmc2.p_dc was" in good.text, "But mmc2.p_dc was" in bad.text) == (False, True)
 
 
+def test_each_scenario_has_a_record_on_its_own_clock(mixed):
+    good, bad = (list(Record(mixed[0] / "records" / f"{name}.mtdc").cycles()) for name in ("good", HOSTILE))
+    assert (len(good), len(bad)) == (95, 100)
+    assert good[-1].snapshot.time == pytest.approx(bad[-1].snapshot.time)
+
+
 def test_a_folder_passes_and_seed_replaces_that_of_the_file(tmp_path):
     (tmp_path / "cases").mkdir()
     for name, seed in (("a", 5), ("b", 6)):
@@ -99,11 +106,14 @@ def test_over_sockets_with_one_page(tmp_path):
         (["--junit", "other.toml"], "does not end in .xml"),
         (["other.toml", "--report", "one.html"], "Name a folder"),
         (["--report", "bench.toml"], "Name another folder"),
+        (["other.toml", "--record", "one.mtdc"], "Name a folder"),
+        (["other.toml", "--record", "."], "other.mtdc exists, and a record never overwrites"),
     ],
 )
 def test_bad_input_is_status_2_and_nothing_runs_or_is_written(tmp_path, arguments, message):
     for name, text in (("case", TRUE), ("other", TRUE), ("wrong", event("trip", station="mcc1") + TRUE)):
         scenario_file(tmp_path, text, f"{name}.toml")
+    (tmp_path / "other.mtdc").touch()
     before = {path: path.read_bytes() for path in tmp_path.iterdir()}
     done = mtdc_hil("test", "case.toml", *arguments, cwd=tmp_path)
     assert (done.returncode, done.stdout, "Traceback" in done.stderr) == (2, "", False)
