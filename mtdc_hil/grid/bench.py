@@ -10,6 +10,7 @@ from firmware_interface.codec import Command
 from firmware_interface.register_map import Option, ReactiveControl
 from mtdc_hil.errors import InputError
 from mtdc_hil.grid.ac import AcSystem
+from mtdc_hil.grid.capabilities import Capabilities
 from mtdc_hil.grid.dynamics import LineDynamics, StationDynamics
 from mtdc_hil.grid.laws import Law, Reactive
 from mtdc_hil.grid.limits import CurrentLimits, Limiter
@@ -34,6 +35,7 @@ class Station:
     reactive: Reactive | None = None  # None leaves a running board on what it holds
     priority: int = 0  # a higher one is cut later
     link: Link | None = None
+    capabilities: Capabilities = field(default_factory=Capabilities)
     dynamics: StationDynamics = field(default_factory=StationDynamics)
     p_dc_range: tuple[float, float] | None = None  # what its current limits allow, where an AC flow has shown that
 

@@ -19,6 +19,7 @@ from firmware_interface.register_map import (
     Register,
     State,
 )
+from mtdc_hil.grid.capabilities import REFERENCES, Capabilities, Confirmation
 from mtdc_hil.grid.signal import RegisterType, Signal
 
 # The most registers that one Modbus request can carry.
@@ -68,6 +69,19 @@ class Profile:
     @cached_property
     def scale_registers(self) -> tuple[Signal, ...]:
         return tuple(dict.fromkeys(s.scale_register for s in self.signals if s.scale_register))
+
+    @cached_property
+    def capabilities(self) -> Capabilities:
+        named = self.named
+        return Capabilities(
+            can_start="control" in named,
+            can_stop="control" in named and named["control"].holds(Control.STOP),
+            settable=REFERENCES.intersection(named),
+            has_watchdog="watchdog_ms" in named,
+            takes_current_limits="i_d_max" in named,
+            confirmation=Confirmation.SEQUENCE if self.has_sequence else Confirmation.READ_BACK,
+            counts_samples="sample" in named,
+        )
 
     @property
     def has_sequence(self) -> bool:

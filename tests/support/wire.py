@@ -61,7 +61,7 @@ def free_port(kind=socket.SOCK_STREAM):
 def linked(bench, endpoint, profile=OWN_MAP, **settings):
     """The bench with all its stations at one endpoint, as units 1, 2, ..."""
     stations = {
-        name: replace(station, link=Link(endpoint, unit, profile))
+        name: replace(station, link=Link(endpoint, unit, profile), capabilities=profile.capabilities)
         for unit, (name, station) in enumerate(bench.stations.items(), 1)
     }
     return replace(bench.with_stations(stations), supervisor=replace(bench.supervisor, **settings))

@@ -32,7 +32,12 @@ def apply(bench: Bench, file: "BenchFile", sources: Sources) -> Bench:
     for table in file.station:
         if table.profile is not None:
             links[table.name] = _with_profile(bench, table.name, links, table.profile.strip(), profiles, sources)
-    return bench.with_stations({name: replace(bench.stations[name], link=link) for name, link in links.items()})
+    return bench.with_stations(
+        {
+            name: replace(bench.stations[name], link=link, capabilities=link.profile.capabilities)
+            for name, link in links.items()
+        }
+    )
 
 
 def _mistake(bench: Bench, station: str, message: str) -> InputError:
