@@ -42,7 +42,7 @@ async def open_registers(link: Link, timeout: float = 0.5) -> AsyncIterator[Regi
         await bus.close()
 
 
-class _BenchLinks:
+class _BenchLinks(Links):
     def __init__(self, bench: Bench) -> None:
         settings = bench.supervisor
         self._buses: list[Bus] = []

@@ -28,23 +28,19 @@ class Device(Protocol):
         ...
 
 
-class Links(Protocol):
-    """The devices of a bench, and the connections that they share."""
+class Links:
+    """Some devices, and the connections that they share."""
 
-    @property
-    def devices(self) -> Mapping[str, Device]: ...
+    lock_step = False  # whether a simulator's time drives the cycle, through `next_step`
 
-    @property
-    def lock_step(self) -> bool:
-        """Whether a simulator's time drives the cycle, through `next_step`."""
-        ...
+    def __init__(self, devices: Mapping[str, Device]) -> None:
+        self.devices = devices
 
     async def next_step(self) -> float:
         """In lock-step, wait for the simulator's next step and give its time in seconds; `LinkError` if none comes."""
-        ...
+        raise LinkError("no link is in lock-step")
 
     def end_cycle(self) -> None:
         """Called once the cycle's writes have been made, for links that send the whole grid at once."""
-        ...
 
     async def close(self) -> None: ...

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+from firmware_interface.board import NoAnswer, RegisterError
 from firmware_interface.codec import Command, Status, encode_command, encode_status
 from firmware_interface.register_map import COMMAND_BLOCK, STATUS_BLOCK, Flag, State
 from mtdc_hil.plant.board_rules import (
@@ -20,18 +21,6 @@ DEVICE_FAILURE = 4
 
 _STATUS = range(STATUS_BLOCK.address, STATUS_BLOCK.address + STATUS_BLOCK.count)
 _COMMAND = range(COMMAND_BLOCK.address, COMMAND_BLOCK.address + COMMAND_BLOCK.count)
-
-
-class RegisterError(Exception):
-    """The board answers with this Modbus exception code."""
-
-    def __init__(self, code: int) -> None:
-        super().__init__(f"Modbus exception {code}")
-        self.code = code
-
-
-class NoAnswer(Exception):
-    """The board sends nothing back."""
 
 
 class Board:

@@ -11,8 +11,7 @@ from time import perf_counter
 
 from mtdc_hil.devices.connect import stations_by_endpoint
 from mtdc_hil.devices.modbus.listener import serve_units
-from mtdc_hil.devices.modbus.profile_unit import ProfileUnit
-from mtdc_hil.devices.modbus.server import BoardUnit, ServedUnit
+from mtdc_hil.devices.modbus.served import served_unit
 from mtdc_hil.devices.sockets import is_loopback, socket_trouble
 from mtdc_hil.devices.udp.server import UdpServer, serve_datagrams
 from mtdc_hil.errors import DeviceError
@@ -93,17 +92,13 @@ class Simulator:
                 boards = {link.unit: self._simulation.boards[station.name] for station, link in members}
                 self._udp_servers.append(await stack.enter_async_context(serve_datagrams(endpoint, boards)))
                 return endpoint
-            units = {link.unit: self._unit(station, link) for station, link in members}
+            units = {link.unit: served_unit(self._simulation.boards[s.name], link.profile, s) for s, link in members}
             return await stack.enter_async_context(serve_units(endpoint, units))
         except (OSError, UnicodeError) as error:
             raise DeviceError(
                 f'cannot serve station "{members[0][0].name}" at {endpoint}: {socket_trouble(error).rstrip(".")}. '
                 "Stop any other simulator that is there, or change the station's link."
             ) from None
-
-    def _unit(self, station: Station, link: Link) -> ServedUnit:
-        board = self._simulation.boards[station.name]
-        return BoardUnit(board) if link.profile is OWN_MAP else ProfileUnit(board, link.profile, station)
 
     def _advance(self, seconds: float) -> None:
         if self._before_step:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 
+from firmware_interface.board import NoAnswer, RegisterError
 from firmware_interface.codec import CodecError, Command, decode_command, decode_status, encode_command
 from firmware_interface.register_map import COMMAND_BLOCK, STATUS_BLOCK
 from mtdc_hil.control.controller import Controller
@@ -9,7 +10,6 @@ from mtdc_hil.control.decision import Cycle, Observer
 from mtdc_hil.control.inbox import RequestInbox
 from mtdc_hil.control.snapshot import Reading, Snapshot
 from mtdc_hil.grid.bench import Bench
-from mtdc_hil.plant.board import NoAnswer, RegisterError
 from mtdc_hil.plant.simulation import Simulation
 
 

@@ -9,11 +9,12 @@ from typing import NamedTuple
 
 import pytest
 
+from firmware_interface.board import RegisterError
 from firmware_interface.codec import Command, decode_command, decode_status, encode_command
 from firmware_interface.register_map import Control, Flag, OnTimeout, Option, ReactiveControl, State
 from mtdc_hil.grid.laws import DROOP_CONTROLS, Law
 from mtdc_hil.grid.limits import rated_current
-from mtdc_hil.plant.board import Board, RegisterError
+from mtdc_hil.plant.board import Board
 from mtdc_hil.plant.board_rules import HardLimits
 from mtdc_hil.plant.limiter import capped_reference, limit_currents
 from mtdc_hil.plant.sensors import Sample

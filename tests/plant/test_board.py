@@ -5,8 +5,8 @@ import struct
 
 import pytest
 
+from firmware_interface.board import NoAnswer, RegisterError
 from firmware_interface.register_map import Control, Flag, OnTimeout, Option, ReactiveControl, State
-from mtdc_hil.plant.board import NoAnswer, RegisterError
 from mtdc_hil.plant.events import BoardFault, BoardFaultEnd, BoardReset, Fault, StationTrip
 from mtdc_hil.plant.simulation import Simulation
 from tests.support.benches import FOUR_TERMINAL, bench_from

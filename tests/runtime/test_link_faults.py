@@ -9,8 +9,7 @@ import pytest
 from firmware_interface.codec import Command
 from mtdc_hil.control.decision import Health
 from mtdc_hil.control.inbox import RequestInbox
-from mtdc_hil.devices.modbus.profile_unit import ProfileUnit
-from mtdc_hil.devices.modbus.server import BoardUnit
+from mtdc_hil.devices.modbus.served import BoardUnit, ProfileUnit
 from mtdc_hil.grid.laws import Law
 from mtdc_hil.grid.link import Link
 from mtdc_hil.grid.profile import OWN_MAP

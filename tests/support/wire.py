@@ -7,14 +7,14 @@ import socket
 import struct
 from dataclasses import replace
 
+from firmware_interface.board import RegisterError
 from mtdc_hil.devices.connect import open_links
 from mtdc_hil.devices.device import LinkError
 from mtdc_hil.devices.modbus.framing import Frame, RtuFraming, TcpFraming, request_size
-from mtdc_hil.devices.modbus.server import respond
+from mtdc_hil.devices.modbus.served import respond
 from mtdc_hil.devices.pseudo_terminal import PseudoTerminal
 from mtdc_hil.grid.link import Link, SerialEndpoint, TcpEndpoint
 from mtdc_hil.grid.profile import OWN_MAP
-from mtdc_hil.plant.board import RegisterError
 
 KINDS = ("tcp", "rtu-tcp", "serial")
 DEADLINE = 60.0

@@ -14,6 +14,7 @@ from mtdc_hil.devices.modbus.pdu import (
     ExceptionReply,
     Request,
     is_from_gateway,
+    read_all,
     read_request,
     write_request,
 )
@@ -189,15 +190,8 @@ class RegisterClient:
     def exchange(self, request: Request) -> Awaitable[bytes]:
         return self.bus.exchange(self.unit, request)
 
-    async def read_all(self, requests: Iterable[Request]) -> bytes:
-        """The registers that several reads give, joined."""
-        data = b""
-        for request in requests:
-            data += (await self.exchange(request))[2:]
-        return data
-
     async def read(self, address: int, count: int, function: int = READ_HOLDING) -> bytes:
-        return await self.read_all([read_request(function, address, count)])
+        return await read_all(self, [read_request(function, address, count)])
 
     async def write(self, address: int, data: bytes) -> None:
         await self.exchange(write_request(address, data))

@@ -7,7 +7,7 @@ from typing import Any
 from firmware_interface.codec import CodecError, Command, Status
 from firmware_interface.register_map import Control, State
 from mtdc_hil.devices.device import LinkError
-from mtdc_hil.devices.modbus.bus import RegisterClient
+from mtdc_hil.devices.modbus.pdu import Client, read_all
 from mtdc_hil.devices.modbus.plan import ReadPlan, WritePlan
 from mtdc_hil.devices.modbus.read_back import ReadBack
 from mtdc_hil.grid.bench import Station
@@ -27,7 +27,7 @@ def status_plan(profile: Profile) -> ReadPlan:
 
 
 class ModbusDevice:
-    def __init__(self, station: Station, profile: Profile, client: RegisterClient) -> None:
+    def __init__(self, station: Station, profile: Profile, client: Client) -> None:
         self._station = station
         self._profile = profile
         self._client = client
@@ -79,7 +79,7 @@ class ModbusDevice:
             await self._client.exchange(request)
 
     async def _read(self, plan: ReadPlan) -> dict[str, Any]:
-        data = await self._client.read_all(plan.requests)
+        data = await read_all(self._client, plan.requests)
         try:
             values = plan.decode(data)
         except CodecError as error:

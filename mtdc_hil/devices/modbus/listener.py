@@ -9,7 +9,8 @@ from functools import partial
 from pathlib import Path
 
 from mtdc_hil.devices.modbus.connection import has_rtu_framing
-from mtdc_hil.devices.modbus.server import ServedUnit, ServerConnection
+from mtdc_hil.devices.modbus.served import ServedUnit
+from mtdc_hil.devices.modbus.server import ServerConnection
 from mtdc_hil.devices.pseudo_terminal import PseudoTerminal, is_leftover
 from mtdc_hil.devices.serial_port import SerialTransport
 from mtdc_hil.grid.link import ModbusEndpoint, SerialEndpoint, TcpEndpoint

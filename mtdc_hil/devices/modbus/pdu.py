@@ -1,7 +1,8 @@
 """The requests that we make, and what a true reply to each looks like."""
 
 import struct
-from typing import NamedTuple
+from collections.abc import Awaitable, Iterable
+from typing import NamedTuple, Protocol
 
 from pymodbus.constants import ExcCodes
 
@@ -44,6 +45,17 @@ class Request(NamedTuple):
         function, address, count = HEAD.unpack_from(self.pdu)
         action = "write" if function == WRITE_MANY else "read"
         return f"the {action} of {'input ' * (function == READ_INPUT)}registers {address} to {address + count - 1}"
+
+
+class Client(Protocol):
+    """The way to one unit, which `str` names."""
+
+    def exchange(self, request: Request) -> Awaitable[bytes]: ...
+
+
+async def read_all(client: Client, requests: Iterable[Request]) -> bytes:
+    """The registers that several reads give, joined."""
+    return b"".join([(await client.exchange(request))[2:] for request in requests])
 
 
 class ExceptionReply(LinkError):

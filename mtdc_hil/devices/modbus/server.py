@@ -2,65 +2,13 @@
 
 import asyncio
 from collections.abc import Mapping
-from typing import Protocol, cast
+from typing import cast
 
 from pymodbus.constants import ExcCodes
 
 from mtdc_hil.devices.modbus.framing import Frame, FramingError, RtuFraming, TcpFraming, request_size
-from mtdc_hil.devices.modbus.pdu import EXCEPTION_BIT, HEAD, READ_HOLDING, READ_INPUT, WRITE_MANY, WRITE_ONE
-from mtdc_hil.grid.profile import LONGEST_READ, LONGEST_WRITE
-from mtdc_hil.plant.board import Board, NoAnswer, RegisterError
-
-
-class ServedUnit(Protocol):
-    """Registers as big-endian bytes. Either call may raise `RegisterError` or `NoAnswer`."""
-
-    def read(self, function: int, address: int, count: int) -> bytes: ...
-
-    def write(self, address: int, data: bytes) -> None: ...
-
-
-class BoardUnit:
-    """A simulated board under our own register map."""
-
-    def __init__(self, board: Board) -> None:
-        self._board = board
-
-    def read(self, function: int, address: int, count: int) -> bytes:
-        if function != READ_HOLDING:
-            raise RegisterError(ExcCodes.ILLEGAL_FUNCTION)
-        return self._board.read_registers(address, count)
-
-    def write(self, address: int, data: bytes) -> None:
-        self._board.write_registers(address, data)
-
-
-def respond(unit: ServedUnit, request: bytes) -> bytes | None:
-    """The reply to a request, with the checks in the order of the Modbus application protocol, section 6."""
-    try:
-        return _carry_out(unit, request)
-    except RegisterError as refusal:
-        return bytes((request[0] | EXCEPTION_BIT, refusal.code))
-    except NoAnswer:
-        return None
-
-
-def _carry_out(unit: ServedUnit, request: bytes) -> bytes:
-    if request[0] not in (READ_HOLDING, READ_INPUT, WRITE_ONE, WRITE_MANY):
-        raise RegisterError(ExcCodes.ILLEGAL_FUNCTION)
-    if len(request) < HEAD.size:
-        raise RegisterError(ExcCodes.ILLEGAL_VALUE)
-    function, address, count = HEAD.unpack_from(request)
-    rest = request[HEAD.size :]
-    if function in (READ_HOLDING, READ_INPUT) and not rest and 1 <= count <= LONGEST_READ:
-        return bytes((function, 2 * count)) + unit.read(function, address, count)
-    if function == WRITE_ONE and not rest:
-        unit.write(address, request[3:])
-    elif function == WRITE_MANY and 1 <= count <= LONGEST_WRITE and len(rest) - 1 == 2 * count == rest[0]:
-        unit.write(address, rest[1:])
-    else:
-        raise RegisterError(ExcCodes.ILLEGAL_VALUE)
-    return request[: HEAD.size]
+from mtdc_hil.devices.modbus.pdu import EXCEPTION_BIT
+from mtdc_hil.devices.modbus.served import ServedUnit, respond
 
 
 class ServerConnection(asyncio.Protocol):

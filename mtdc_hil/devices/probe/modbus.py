@@ -7,7 +7,7 @@ import time
 from firmware_interface.codec import CodecError
 from mtdc_hil.devices.device import LinkError
 from mtdc_hil.devices.modbus.bus import Bus, NoAnswer, RegisterClient
-from mtdc_hil.devices.modbus.pdu import ExceptionReply
+from mtdc_hil.devices.modbus.pdu import ExceptionReply, read_all
 from mtdc_hil.devices.modbus.plan import ReadPlan
 from mtdc_hil.devices.probe.patterns import absurdity, misordered
 from mtdc_hil.devices.probe.result import Cause, ProbeResult
@@ -61,7 +61,7 @@ class _Session:
         return data
 
     async def _read_status(self) -> bytes:
-        return await self._client.read_all(self._plan.requests)
+        return await read_all(self._client, self._plan.requests)
 
     async def _inspect(self, data: bytes) -> None:
         try:
@@ -110,7 +110,7 @@ class _Session:
     async def _read_command(self) -> None:
         plan = ReadPlan(self._profile, self._profile.command)
         try:
-            self._keep(plan.decode(await self._client.read_all(plan.requests)), (COMMAND_SEQUENCE, *SETPOINT_SIGNALS))
+            self._keep(plan.decode(await read_all(self._client, plan.requests)), (COMMAND_SEQUENCE, *SETPOINT_SIGNALS))
         except (LinkError, CodecError) as error:
             self.result.add(Cause.BAD_DATA, f"the command in force cannot be read back: {_sentence(error)}")
 

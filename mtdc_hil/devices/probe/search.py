@@ -13,7 +13,7 @@ from mtdc_hil.devices.device import LinkError
 from mtdc_hil.devices.modbus.bus import RegisterClient, wire_time
 from mtdc_hil.devices.modbus.connection import Connection, has_rtu_framing
 from mtdc_hil.devices.modbus.framing import Frame
-from mtdc_hil.devices.modbus.pdu import GATEWAY_CODES, READ_HOLDING, READ_INPUT, Request
+from mtdc_hil.devices.modbus.pdu import GATEWAY_CODES, READ_HOLDING, READ_INPUT, Request, read_all
 from mtdc_hil.devices.modbus.plan import ReadPlan
 from mtdc_hil.devices.probe.patterns import absurdity, find_probe
 from mtdc_hil.devices.probe.result import Cause, Problem
@@ -92,7 +92,7 @@ async def try_variants(client: RegisterClient, profile: Profile) -> list[Problem
         plan = ReadPlan(variant, variant.status)
         with contextlib.suppress(LinkError, CodecError):
             for _ in range(_TRIES):
-                if absurdity(plan.decode(await client.read_all(plan.requests))):
+                if absurdity(plan.decode(await read_all(client, plan.requests))):
                     break
                 await asyncio.sleep(_BETWEEN_TRIES)
             else:

@@ -6,6 +6,7 @@ import socket
 from collections.abc import AsyncIterator, Mapping
 from typing import Any
 
+from firmware_interface.board import NoAnswer, RegisterError, ServedBoard
 from firmware_interface.codec import CodecError, Command, decode_status, encode_command
 from firmware_interface.register_map import COMMAND_BLOCK, STATUS_BLOCK
 from mtdc_hil.devices.sockets import facing
@@ -13,14 +14,13 @@ from mtdc_hil.devices.udp.codec import COUNTER_WRAP, BadDatagram, DatagramCodec
 from mtdc_hil.devices.udp.gate import Gate
 from mtdc_hil.grid.datagram import Report
 from mtdc_hil.grid.link import UdpEndpoint
-from mtdc_hil.plant.board import Board, NoAnswer, RegisterError
 
 _REPEAT_AFTER = 0.1  # in lock-step, a step that is not answered is sent again
 _SENDER_TIMEOUT = 0.5
 
 
 class UdpServer(asyncio.DatagramProtocol):
-    def __init__(self, endpoint: UdpEndpoint, boards: Mapping[int, Board], sender: socket.socket) -> None:
+    def __init__(self, endpoint: UdpEndpoint, boards: Mapping[int, ServedBoard], sender: socket.socket) -> None:
         self._boards = dict(sorted(boards.items()))
         self._reports = DatagramCodec(endpoint.layout, Report, len(boards))
         self._commands = DatagramCodec(endpoint.layout, Command, len(boards))
@@ -67,14 +67,14 @@ class UdpServer(asyncio.DatagramProtocol):
             self._answered.set()
 
 
-def _report(board: Board) -> Report:
+def _report(board: ServedBoard) -> Report:
     status = decode_status(board.read_registers(STATUS_BLOCK.address, STATUS_BLOCK.count))
     values = board.command._asdict() | status._asdict()
     return Report._make(values[name] for name in Report._fields)
 
 
 @contextlib.asynccontextmanager
-async def serve_datagrams(endpoint: UdpEndpoint, boards: Mapping[int, Board]) -> AsyncIterator[UdpServer]:
+async def serve_datagrams(endpoint: UdpEndpoint, boards: Mapping[int, ServedBoard]) -> AsyncIterator[UdpServer]:
     """Raises OSError if the port cannot be opened."""
     # Sending has a socket of its own: on Windows, a datagram to a closed port can end the reading of its socket.
     with socket.socket(socket.AF_INET6 if ":" in endpoint.host else socket.AF_INET, socket.SOCK_DGRAM) as sender:

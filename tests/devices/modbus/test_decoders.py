@@ -13,7 +13,7 @@ from firmware_interface.register_map import Control, State
 from mtdc_hil.devices.modbus.framing import Frame, FramingError, RtuFraming, TcpFraming, reply_size, request_size
 from mtdc_hil.devices.modbus.pdu import read_request, write_request
 from mtdc_hil.devices.modbus.plan import ReadPlan, WritePlan
-from mtdc_hil.devices.modbus.server import respond
+from mtdc_hil.devices.modbus.served import respond
 from mtdc_hil.files.profile import parse_profile
 from mtdc_hil.grid.profile import OWN_MAP, STATUS_SIGNALS
 from tests.support.program import CONFIG

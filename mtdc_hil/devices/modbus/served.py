@@ -1,25 +1,59 @@
-"""A simulated board dressed in a device profile, so that a profile can be tried before the device is at hand."""
+"""What a simulated device answers to each request. No I/O."""
 
-from typing import Any
+from typing import Any, Protocol
 
 from pymodbus.constants import ExcCodes
 
+from firmware_interface.board import NoAnswer, RegisterError, ServedBoard
 from firmware_interface.codec import CodecError, decode_command, decode_status, encode_command
 from firmware_interface.register_map import COMMAND_BLOCK, STATUS_BLOCK
-from mtdc_hil.devices.modbus.pdu import READ_INPUT
+from mtdc_hil.devices.modbus.pdu import EXCEPTION_BIT, HEAD, READ_HOLDING, READ_INPUT, WRITE_MANY, WRITE_ONE
 from mtdc_hil.devices.modbus.plan import encode, exponent_of, readable
 from mtdc_hil.grid.bench import Station
 from mtdc_hil.grid.full_scale import full_scales
-from mtdc_hil.grid.profile import COMMAND_SEQUENCE, SEQUENCE_END, SETPOINT_SIGNALS, UNUSED, Profile
+from mtdc_hil.grid.profile import (
+    COMMAND_SEQUENCE,
+    LONGEST_READ,
+    LONGEST_WRITE,
+    OWN_MAP,
+    SEQUENCE_END,
+    SETPOINT_SIGNALS,
+    UNUSED,
+    Profile,
+)
 from mtdc_hil.grid.signal import Signal
-from mtdc_hil.plant.board import Board, RegisterError
 
 _EXPONENTS = range(-10, 11)
 _HEADROOM = 2.5
 
 
+class ServedUnit(Protocol):
+    """Registers as big-endian bytes. Either call may raise `RegisterError` or `NoAnswer`."""
+
+    def read(self, function: int, address: int, count: int) -> bytes: ...
+
+    def write(self, address: int, data: bytes) -> None: ...
+
+
+class BoardUnit:
+    """A simulated board under our own register map."""
+
+    def __init__(self, board: ServedBoard) -> None:
+        self._board = board
+
+    def read(self, function: int, address: int, count: int) -> bytes:
+        if function != READ_HOLDING:
+            raise RegisterError(ExcCodes.ILLEGAL_FUNCTION)
+        return self._board.read_registers(address, count)
+
+    def write(self, address: int, data: bytes) -> None:
+        self._board.write_registers(address, data)
+
+
 class ProfileUnit:
-    def __init__(self, board: Board, profile: Profile, station: Station) -> None:
+    """A simulated board dressed in a profile, so that the profile can be tried before the device is at hand."""
+
+    def __init__(self, board: ServedBoard, profile: Profile, station: Station) -> None:
         self._board = board
         self._profile = profile
         self._readable = {is_input: readable(profile, is_input) for is_input in (False, True)}
@@ -78,6 +112,38 @@ class ProfileUnit:
         command = decode_command(self._board.read_registers(COMMAND_BLOCK.address, COMMAND_BLOCK.count))
         sequences = dict.fromkeys((COMMAND_SEQUENCE, SEQUENCE_END), command.sequence)
         return command._asdict() | status._asdict() | sequences | self._exponents
+
+
+def served_unit(board: ServedBoard, profile: Profile, station: Station) -> ServedUnit:
+    return BoardUnit(board) if profile is OWN_MAP else ProfileUnit(board, profile, station)
+
+
+def respond(unit: ServedUnit, request: bytes) -> bytes | None:
+    """The reply to a request, with the checks in the order of the Modbus application protocol, section 6."""
+    try:
+        return _carry_out(unit, request)
+    except RegisterError as refusal:
+        return bytes((request[0] | EXCEPTION_BIT, refusal.code))
+    except NoAnswer:
+        return None
+
+
+def _carry_out(unit: ServedUnit, request: bytes) -> bytes:
+    if request[0] not in (READ_HOLDING, READ_INPUT, WRITE_ONE, WRITE_MANY):
+        raise RegisterError(ExcCodes.ILLEGAL_FUNCTION)
+    if len(request) < HEAD.size:
+        raise RegisterError(ExcCodes.ILLEGAL_VALUE)
+    function, address, count = HEAD.unpack_from(request)
+    rest = request[HEAD.size :]
+    if function in (READ_HOLDING, READ_INPUT) and not rest and 1 <= count <= LONGEST_READ:
+        return bytes((function, 2 * count)) + unit.read(function, address, count)
+    if function == WRITE_ONE and not rest:
+        unit.write(address, request[3:])
+    elif function == WRITE_MANY and 1 <= count <= LONGEST_WRITE and len(rest) - 1 == 2 * count == rest[0]:
+        unit.write(address, rest[1:])
+    else:
+        raise RegisterError(ExcCodes.ILLEGAL_VALUE)
+    return request[: HEAD.size]
 
 
 def _served(signal: Signal, values: dict[str, float]) -> bytes:
