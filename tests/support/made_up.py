@@ -2,7 +2,7 @@
 
 from firmware_interface.codec import Status
 from firmware_interface.register_map import State
-from mtdc_hil.control.decision import Cycle, Decision, Health, Mode, StationView
+from mtdc_hil.control.decision import Cycle, Decision, Event, Health, Mode, StationView
 from mtdc_hil.control.snapshot import Reading, Requests, Snapshot
 from mtdc_hil.grid.limits import rated_current
 from mtdc_hil.powerflow.dc import solve_dc_flow
@@ -22,3 +22,16 @@ def steady_cycle(bench, number=0, *, events=(), health=None):
     readings = {name: Reading(view.status) for name, view in views.items()}
     snapshot = Snapshot(number * bench.supervisor.period, readings, Requests())
     return Cycle(number, snapshot, Decision({}, frozenset(), views, currents, Mode.RUNNING, "", tuple(events)))
+
+
+def flaky_cycles(bench, count):
+    """mmc1 goes stale and comes back in every other cycle, and early among that mmc2 trips."""
+    steady = steady_cycle(bench)
+    for number in range(count):
+        time = number * bench.supervisor.period
+        flap = ("info", "mmc1 is good") if number % 2 else ("warning", f"mmc1 is stale: silent for {number % 7} ms")
+        events = [Event(time, flap[0], "health", "mmc1", flap[1])]
+        if number == 100:
+            events.append(Event(time, "warning", "health", "mmc2", "mmc2 is tripped"))
+        snapshot, decision = steady.snapshot._replace(time=time), steady.decision._replace(events=tuple(events))
+        yield Cycle(number, snapshot, decision)
