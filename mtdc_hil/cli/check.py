@@ -22,11 +22,11 @@ def command(
     from mtdc_hil.api.checking import have_passed
     from mtdc_hil.api.findings import findings_json
     from mtdc_hil.api.review import review
+    from mtdc_hil.cli.benches import open_bench
     from mtdc_hil.cli.findings import print_findings
-    from mtdc_hil.files.bench import load_bench
     from mtdc_hil.files.schedule import load_schedule
 
-    bench = load_bench(path)
+    bench = open_bench(path)
     rows = load_schedule(schedule, bench) if schedule else None
     outages = sum(len(grid.stations) + len(grid.lines) for grid in bench.grids)
     if outages > _MANY_OUTAGES:

@@ -16,7 +16,7 @@ def command(
 ) -> None:
     """Show the references at which the grid delivers its schedule, and the flow that they give."""
     from mtdc_hil.api.flows import solve_correction
+    from mtdc_hil.cli.benches import open_bench
     from mtdc_hil.cli.solutions import show
-    from mtdc_hil.files.bench import load_bench
 
-    show(solve_correction(load_bench(path), steps), as_json)
+    show(solve_correction(open_bench(path), steps), as_json)

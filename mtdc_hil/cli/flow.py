@@ -34,15 +34,15 @@ def command(
 ) -> None:
     """Show the power flow of a case file, or of a bench with uncorrected references."""
     from mtdc_hil.api.flows import solve_bench, solve_case
+    from mtdc_hil.cli.benches import open_bench
     from mtdc_hil.cli.solutions import show
-    from mtdc_hil.files.bench import load_bench
 
     if dc_path or _is_case_file(path):
         solution = solve_case([*filter(None, (path, dc_path))], method, enforce_limits, hold_voltage or ())
     elif hold_voltage:
         raise InputError('--hold-voltage is for case files. In a bench, give the station control = "voltage".')
     else:
-        solution = solve_bench(load_bench(path), method, enforce_limits)
+        solution = solve_bench(open_bench(path), method, enforce_limits)
     show(solution, as_json)
 
 

@@ -30,9 +30,9 @@ def command(
 ) -> None:
     """Find the small-signal modes, with their participation factors, and sweep a parameter."""
     from mtdc_hil.api.small_signal import modes_json
+    from mtdc_hil.cli.benches import open_bench
     from mtdc_hil.cli.mode_results import print_modes, print_reservations
     from mtdc_hil.cli.state_space import write_state_space
-    from mtdc_hil.files.bench import load_bench
     from mtdc_hil.reading.output_files import check_outputs
     from mtdc_hil.studies.stability.analysis import Analysis
     from mtdc_hil.studies.stability.linear import linear_model
@@ -43,7 +43,7 @@ def command(
     _require_suffix("--plot", plot, ".png", ".svg", ".pdf")
     _require_suffix("--export", export, ".mat", ".npz")
     check_outputs([file for file in (plot, export) if file], [path], force=force)
-    bench = load_bench(path)
+    bench = open_bench(path)
     bench.require_stations()
     request = None
     if name is not None:

@@ -31,15 +31,15 @@ def command(
 ) -> None:
     """Supervise the devices that the bench file names."""
     from mtdc_hil.api.session import admit, run_to_end, watchers
+    from mtdc_hil.cli.benches import open_bench
     from mtdc_hil.control.inbox import RequestInbox
-    from mtdc_hil.files.bench import load_bench
     from mtdc_hil.files.schedule import load_schedule
     from mtdc_hil.live.terminal import Terminal
     from mtdc_hil.runtime.supervisor import supervise
 
     seconds = supervising.seconds_of(duration)
     page = supervising.web_settings(web, web_control, web_host, web_port, _WEB_PORT)
-    bench = load_bench(path)
+    bench = open_bench(path)
     rows = load_schedule(schedule, bench) if schedule else None
     admit(bench, allow_unstable=allow_unstable or dry_run)
     inbox = RequestInbox(bench, start=start, dry_run=dry_run)

@@ -28,6 +28,7 @@ def command(
     from dataclasses import replace
 
     from mtdc_hil.cli import scenario_outputs, scenario_results
+    from mtdc_hil.cli.benches import note_droops
     from mtdc_hil.scenarios.runner import load_all, run_scenario
 
     scenarios = load_all(paths)
@@ -36,6 +37,7 @@ def command(
     scenario_outputs.prepare(junit, pages.values(), records.values())
     outcomes = []
     for scenario in scenarios if seed is None else [replace(scenario, seed=seed) for scenario in scenarios]:
+        note_droops(scenario.bench)
         if page := pages.get(scenario.name):
             outcomes.append(scenario_outputs.run_with_report(scenario, sockets, page, records.get(scenario.name)))
         else:

@@ -29,13 +29,13 @@ def command(
 ) -> None:
     """Serve simulated devices at the file's links, running on uncorrected references."""
     from mtdc_hil.api.session import run_to_end
+    from mtdc_hil.cli.benches import open_bench
     from mtdc_hil.devices.connect import stations_by_endpoint
-    from mtdc_hil.files.bench import load_bench
     from mtdc_hil.plant.simulation import Simulation
     from mtdc_hil.runtime.simulator import Simulator
 
     seconds = seconds_of(duration)
-    bench = load_bench(path)
+    bench = open_bench(path)
     if not stations_by_endpoint(bench):
         raise InputError(f"{bench.name} has no station to simulate. Add a [[station]].")
     simulation = Simulation(bench, stopped=stopped)

@@ -30,7 +30,12 @@ class SweepRequest:
         parameter = find_parameter(bench, name)
         if first is None or last is None:
             raise InputError(f"--sweep needs --from and --to, each as in the file: {parameter.reader.example}.")
-        ends = parameter.read("--from", first), parameter.read("--to", last)
+        ends = []
+        for option, text in (("--from", first), ("--to", last)):
+            value, as_read = parameter.read(option, text)
+            ends.append(value)
+            if as_read:
+                note(f"{option} {as_read}")
         if ends[0] == ends[1]:
             raise InputError("--from and --to are the same. Give the two ends of a range.")
         if log and ends[0] * ends[1] <= 0:
@@ -38,7 +43,7 @@ class SweepRequest:
         for end in ends:
             with suppress(NoSolutionError):  # that is a gap in the sweep
                 parameter.bench_at(end)  # the file's own checks, before any work is done
-        return cls(parameter, (np.geomspace if log else np.linspace)(*ends, points).tolist(), log)
+        return cls(parameter, (np.geomspace if log else np.linspace)(ends[0], ends[1], points).tolist(), log)
 
     @property
     def shown_unit(self) -> tuple[float, str]:

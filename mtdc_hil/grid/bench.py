@@ -38,6 +38,7 @@ class Station:
     capabilities: Capabilities = field(default_factory=Capabilities)
     dynamics: StationDynamics = field(default_factory=StationDynamics)
     p_dc_range: tuple[float, float] | None = None  # what its current limits allow, where an AC flow has shown that
+    droop_as_read: str = field(default="", compare=False)  # for people, if the file states it as a change of voltage
 
     @property
     def node(self) -> str:

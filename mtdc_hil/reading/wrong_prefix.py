@@ -8,11 +8,11 @@ UNIT_SLIP = 100  # this many times the rated value is taken for a wrong prefix
 MILLI_FOR_MEGA = 1e-7  # and so is this share of it, which in mega would be within UNIT_SLIP
 MILLI_REMEDY = "Check the unit: m is milli, M mega."
 
-_MILLI_POWER = re.compile(r"m(?:illi)?(?i:w|va)")
+_MILLI_POWER = re.compile(r"\bm(?:illi)?(?i:w|va)")
 
 
 def is_milli_power(unit: str) -> bool:
-    return bool(_MILLI_POWER.match(unit))
+    return bool(_MILLI_POWER.search(unit))
 
 
 def is_milli_for_mega(typed: str, rated: float) -> bool:

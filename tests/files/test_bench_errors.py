@@ -81,7 +81,7 @@ def test_a_links_power_in_milliwatts_is_refused():
         ("format = 1", "format = true", "not a format version"),
         ('control = "droop"', 'control = "drop"', 'control = "drop" is not known. Did you mean "droop"?'),
         (DROOP, 'control = "droop-squared"', 'droop is missing. Add it, as droop = "10 MW/kV^2"'),
-        (DROOP, DROOP.replace('"droop"', '"current-droop"'), 'wrong unit. Write it as "45 kA/kV"'),
+        (DROOP, DROOP.replace('"droop"', '"current-droop"'), "wrong unit for this control. Convert it to kA/kV"),
         (DROOP, DROOP.replace('"droop"', '"power"'), "does nothing under this control"),
         (DROOP, 'control = "power"\ndeadband = "1 kV"', "deadband does nothing"),
         (DROOP, f'{DROOP}\nu_ref = "400 V"', "u_ref is 400.0 V, far from"),

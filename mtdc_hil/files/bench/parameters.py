@@ -7,11 +7,12 @@ from typing import Any, get_args
 
 from mtdc_hil.errors import InputError
 from mtdc_hil.files.bench import ac, dynamics
+from mtdc_hil.files.bench.droop import DROOP_UNITS, read_droop
 from mtdc_hil.files.bench.grids import dc_grids
 from mtdc_hil.files.bench.mmc import MmcTable
 from mtdc_hil.files.bench.schema import BenchFile
 from mtdc_hil.files.bench.sources import Sources
-from mtdc_hil.files.bench.station import DROOP_UNITS, StationTable
+from mtdc_hil.files.bench.station import StationTable
 from mtdc_hil.grid.bench import Bench
 from mtdc_hil.grid.dynamics import AVERAGE_KEYS
 from mtdc_hil.reading.fields import Number, Quantity
@@ -40,10 +41,14 @@ class Parameter:
     def of_supervisor(self) -> bool:
         return self._path[0] == "supervisor"
 
-    def read(self, option: str, text: str) -> float:
-        """A value from the command line, typed as it would be in the file."""
+    def read(self, option: str, text: str) -> tuple[float, str]:
+        """A value from the command line, typed as in the file, and how it was read if that needs saying."""
         try:
-            return self.reader.read(text)
+            if self._path[-1] != "droop":
+                return self.reader.read(text), ""
+            table = self._file.station[int(self._path[1])]
+            u_dc = next(grid.u_dc for grid in self._bench.grids if self._bench.stations[table.name] in grid.stations)
+            return table.gain(read_droop(text, table.control), u_dc)
         except ValueError as error:
             raise InputError(f"{option} {quoted(text)} {error}") from None
 

@@ -6,6 +6,7 @@ from pydantic import ValidationInfo, field_validator, model_validator
 
 from firmware_interface.register_map import Control, ReactiveControl
 from mtdc_hil.files.bench import ac, dynamics, links
+from mtdc_hil.files.bench.droop import DROOP_UNITS, InverseDroop, read_droop
 from mtdc_hil.files.bench.equipment import EquipmentTable
 from mtdc_hil.grid.bench import Station
 from mtdc_hil.grid.laws import DROOP_CONTROLS, Law, Reactive
@@ -20,7 +21,6 @@ _CONTROLS = {
     "droop-squared": Control.DROOP_SQUARED,
     "current-droop": Control.CURRENT_DROOP,
 }
-DROOP_UNITS = {Control.DROOP: "W/V", Control.DROOP_SQUARED: "W/V^2", Control.CURRENT_DROOP: "A/V"}
 # The default current limits, as multiples of the rated current.
 _CIRCLE = 1.2
 _REACTIVE = 0.4
@@ -35,7 +35,7 @@ class StationTable(dynamics.StationKeys, links.StationKeys, ac.StationKeys, Equi
     name: Name
     rating: Annotated[float, Quantity("W", above=0)]
     control: Annotated[Control, Choice(_CONTROLS)]
-    droop: float | None = None
+    droop: float | InverseDroop | None = None
     u_ref: Voltage | None = None
     p_ref: _Power | None = None
     schedule: _Power | None = None
@@ -54,13 +54,13 @@ class StationTable(dynamics.StationKeys, links.StationKeys, ac.StationKeys, Equi
     def balances(self) -> bool:
         return bool(self.balancing) or self.control is Control.VOLTAGE
 
-    @field_validator("droop", mode="before")
+    @field_validator("droop", mode="plain")
     @classmethod
-    def _droop_in_the_unit_of_its_control(cls, value: Any, info: ValidationInfo) -> float:
+    def _droop_in_the_unit_of_its_control(cls, value: Any, info: ValidationInfo) -> float | InverseDroop:
         control = info.data.get("control")
         if control not in DROOP_UNITS:
             raise ValueError('does nothing under this control. Remove it, or set control = "droop".')
-        return Quantity(DROOP_UNITS[control], above=0).read(value)
+        return read_droop(str(value), control)
 
     @model_validator(mode="after")
     def _keys_fit_the_control(self) -> Self:
@@ -96,11 +96,12 @@ class StationTable(dynamics.StationKeys, links.StationKeys, ac.StationKeys, Equi
         """The station in a DC grid of the voltage `u_dc`, whose schedules add up to `scheduled_total`."""
         default_p_ref = 0.0 - scheduled_total if self.balances else self.schedule or 0.0
         p_ref = default_p_ref if self.p_ref is None else self.p_ref
+        droop, droop_as_read = self.gain(self.droop or 0.0, u_dc)
         return Station(
             name=self.name,
             rating=self.rating,
             u_ac=self.u_ac,
-            law=Law(self.control, p_ref, self.u_ref or u_dc, self.droop or 0.0, self.deadband, self.margin),
+            law=Law(self.control, p_ref, self.u_ref or u_dc, droop, self.deadband, self.margin),
             schedule=None if self.balances else self.schedule or 0.0,
             ramp=self.ramp or self.rating,
             limits=self._limits(),
@@ -108,7 +109,15 @@ class StationTable(dynamics.StationKeys, links.StationKeys, ac.StationKeys, Equi
             limiter=self.limiter,
             reactive=self._reactive(),
             priority=self.priority,
+            droop_as_read=droop_as_read,
         )
+
+    def gain(self, droop: float | InverseDroop, u_dc: float) -> tuple[float, str]:
+        """The droop in its law's unit, and how it was read if it was stated in another."""
+        if not isinstance(droop, InverseDroop):
+            return droop, ""
+        gain = droop.gain(self.control, self.rating, u_dc, self.u_ref or u_dc)
+        return gain, droop.as_read(self.control, gain, self.rating, self.u_ref or u_dc)
 
     def _limits(self) -> CurrentLimits:
         rated = rated_current(self.rating, self.u_ac)

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from firmware_interface.codec import CodecError
 from firmware_interface.register_map import Control, ReactiveControl
-from mtdc_hil.files.bench.station import DROOP_UNITS
+from mtdc_hil.files.bench.droop import DROOP_UNITS
 from mtdc_hil.grid.bench import Station
 from mtdc_hil.grid.limits import Limiter
 from mtdc_hil.grid.profile import SETPOINT_SIGNALS, Profile
@@ -40,7 +40,7 @@ def _misfits(profile: Profile, station: Station, settings: SupervisorSettings) -
         units["droop"] = DROOP_UNITS[command.control]
     for name, unit in units.items():
         if name in profile.named and profile.named[name].unit not in ("", unit):
-            yield name, f"{name} is in {unit}, not in {profile.named[name].unit}. Change the unit, or the control."
+            yield name, f"{name} is in {unit}, not in {profile.named[name].unit}. Convert its unit and its scale."
     usual = {name: getattr(command, name) for name in SETPOINT_SIGNALS if name != "reactive_ref" or station.reactive}
     usual |= {"u_dc": command.u_ref, "p_dc": command.p_ref, "i_dc": command.p_ref / command.u_ref, "u_ac": station.u_ac}
     for name, value in usual.items():
