@@ -61,6 +61,8 @@ class Controller:
             for name, reading in screen.apply(snapshot.readings, time).items():
                 self._terminals[name].update(reading, time, journal)
         outcomes = self._request_log.answer(snapshot, journal)
+        if requests.failure and not self._failure:
+            self._fail(requests.failure, journal)
         commands: dict[str, Command] = {}
         if self._state[0] is not Mode.FINISHED and (self._grids or self._take_over(requests, journal)):
             self._supervise(requests, elapsed, passed, journal)

@@ -71,6 +71,7 @@ class Cycle(NamedTuple):
     duration: float = 0.0  # seconds from the first read to the last write; 0 in virtual time
     lateness: float = 0.0  # seconds by which the cycle began late
     missed: int = 0  # cycles skipped since the run began
+    unread: int = 0  # cycles since the run began in which no station gave a reading
 
 
 class Observer(Protocol):

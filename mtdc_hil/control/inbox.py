@@ -61,6 +61,11 @@ class RequestInbox:
                 self._note("stop", origin)
             self.requests = replace(self.requests, stop=True)
 
+    def fail(self, reason: str) -> None:
+        """Ask for a safe stop. The first reason stands."""
+        with self._lock:
+            self.requests = replace(self.requests, stop=True, failure=self.requests.failure or reason)
+
     def note_refusal(self, origin: str, reason: str) -> None:
         """Log a request that was refused. The reason may quote it, so only printable text is kept."""
         printable = "".join(c if c.isprintable() else "?" for c in reason[:_LONGEST_REFUSAL])

@@ -44,4 +44,7 @@ class RequestLog:
                 del self._unlogged[origin]
                 which = "a request" if count == 1 else f"{count} requests"
                 journal.add("warning", "request", None, f"refused {which} from {origin}: {reason}")
+        if late := [name for name, reading in snapshot.readings.items() if reading.withheld]:
+            names = ", ".join(late[:5]) + " and more" * (len(late) > 5)
+            journal.add("warning", "guard", None, f"commands to {names} were not sent: the readings had become too old")
         return tuple(Outcome(request.id, request.refusal) for request in snapshot.received)

@@ -14,6 +14,7 @@ class Reading(NamedTuple):
     age: float = 0.0  # seconds since the status was asked for
     command: Command | None = None  # the command in force, when the controller asked to read it back
     error: str | None = None  # why the last read or write failed
+    withheld: bool = False  # the last command was not sent, because it had become too old
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,7 @@ class Requests:
     stop: bool = False  # end the run in order
     start: bool = False  # stopped boards may be started
     dry_run: bool = False  # no command will be written
+    failure: str = ""  # why the loop around the controller asks for a safe stop
 
 
 class Request(NamedTuple):

@@ -1,6 +1,7 @@
 """What the supervisor needs of any link."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from contextvars import ContextVar
 from typing import Protocol
 
 from firmware_interface.codec import Command, Status
@@ -9,6 +10,11 @@ from mtdc_hil.errors import DeviceError
 
 class LinkError(DeviceError):
     """One exchange failed. The message names the likely cause; the next exchange may succeed."""
+
+
+# A transport calls this at the last moment before each write leaves, after any wait for its turn on a bus. The caller
+# of `write_command` sets it, and it raises `LinkError` if the command has become too old to send.
+before_write: ContextVar[Callable[[], None]] = ContextVar("before_write", default=lambda: None)
 
 
 class Device(Protocol):

@@ -30,8 +30,12 @@ COMMAND = Row(
     options=int,
     **dict.fromkeys(("p_ref", "u_ref", "droop", "deadband", "margin", "reactive_ref", "i_d_max", "i_q_max"), float),
 )
-READING = Row("Reading", Reading, status=optional(STATUS), age=float, command=optional(COMMAND), error=str | None)
-REQUESTS = Row("Requests", Requests, schedule=dict[str, float], hold=bool, stop=bool, start=bool, dry_run=bool)
+READING = Row(
+    "Reading", Reading, status=optional(STATUS), age=float, command=optional(COMMAND), error=str | None, withheld=bool
+)
+REQUESTS = Row(
+    "Requests", Requests, schedule=dict[str, float], hold=bool, stop=bool, start=bool, dry_run=bool, failure=str
+)
 REQUEST = Row("Request", Request, id=int, kind=str, origin=str, station=str | None, refusal=str, repeats=int)
 SNAPSHOT = Row(
     "Snapshot",
@@ -75,5 +79,6 @@ CYCLE = Row(
     duration=float,
     lateness=float,
     missed=int,
+    unread=int,
 )
 FIELDS = {name: tuple(row.shapes) for name, row in CYCLE.with_nested().items()}

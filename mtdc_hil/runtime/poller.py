@@ -1,11 +1,14 @@
 """One device's exchanges, in a task of its own, so that a slow station delays no other."""
 
 import asyncio
-from time import perf_counter
+from collections.abc import Callable
+from functools import partial
 
 from firmware_interface.codec import Command, Status
 from mtdc_hil.control.snapshot import Reading
-from mtdc_hil.devices.device import Device, LinkError
+from mtdc_hil.devices.device import Device, LinkError, before_write
+from mtdc_hil.grid.settings import SupervisorSettings
+from mtdc_hil.runtime.write_deadline import WriteDeadline
 
 
 class Rendezvous:
@@ -39,7 +42,12 @@ class Rendezvous:
 class Poller:
     """A read is handed to the controller before the next is made, so a write always follows the latest one."""
 
-    def __init__(self, device: Device, rendezvous: Rendezvous) -> None:
+    def __init__(
+        self, device: Device, rendezvous: Rendezvous, settings: SupervisorSettings, now: Callable[[], float]
+    ) -> None:
+        self._now = now
+        self._deadline = WriteDeadline(settings)
+        self._withheld = False
         self._device = device
         self._rendezvous = rendezvous
         self._wake = asyncio.Event()
@@ -64,10 +72,11 @@ class Poller:
         self._wake.set()
 
     def collect(self, now: float) -> Reading:
+        withheld, self._withheld = self._withheld, False
         result, error, self._result, self._error = self._result, self._error, None, None
         if result is None:
-            return Reading(error=error)
-        return Reading(result[0], now - result[2], result[1], error)
+            return Reading(error=error, withheld=withheld)
+        return Reading(result[0], now - result[2], result[1], error, withheld)
 
     async def run(self) -> None:
         while True:
@@ -75,6 +84,7 @@ class Poller:
             self._wake.clear()
             if self._to_write is not None:
                 command, self._to_write = self._to_write, None
+                before_write.set(partial(self._refuse_if_late, command))
                 try:
                     await self._device.write_command(command)
                 except LinkError as error:
@@ -84,11 +94,17 @@ class Poller:
             self.busy = False
             self._rendezvous.arrive(self)
 
+    def _refuse_if_late(self, command: Command) -> None:
+        if not self._deadline.admits(command, self._now()):
+            self._withheld = True
+            raise LinkError("its command came too late to be sent")
+
     async def _read(self) -> None:
-        self._to_read, self._reading, asked = False, True, perf_counter()
+        self._to_read, self._reading, asked = False, True, self._now()
         try:
             status = await self._device.read_status()
             self._result = status, await self._device.read_command() if self._read_back else None, asked
+            self._deadline.follow(status, asked, self._now() - asked)
         except LinkError as error:
             self._error = str(error)
-        self._reading, self.read_time = False, perf_counter() - asked
+        self._reading, self.read_time = False, self._now() - asked

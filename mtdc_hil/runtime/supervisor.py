@@ -55,11 +55,13 @@ class _Loop:
         self._inbox = inbox
         self._observers = observers
         self._rendezvous = Rendezvous()
-        self._pollers = {name: Poller(device, self._rendezvous) for name, device in links.devices.items()}
-        self._read_back = frozenset(self._pollers)
         self._pace = (
             LockStep(links, settings.period, settings.timeout) if links.lock_step else WallClock(settings.period)
         )
+        self._pollers = {
+            name: Poller(device, self._rendezvous, settings, self._pace.time) for name, device in links.devices.items()
+        }
+        self._read_back = frozenset(self._pollers)
         self._slow = settings.timeout if links.lock_step else _READ_WINDOW * settings.period
 
     async def run(self, duration: float | None, follower: ScheduleFollower | None) -> Cycle:
@@ -91,11 +93,9 @@ class _Loop:
         reading = {p for name, p in pollers.items() if p.start_read(read_back=name in self._read_back)}
         prompt = {p for p in reading if p.read_time < self._slow}
         await self._rendezvous.wait(prompt or reading, pace.left_of(_READ_WINDOW))
-        now = perf_counter()
+        now = pace.time()
         readings = {name: poller.collect(now) for name, poller in pollers.items()}
-        if self._links.lock_step:
-            readings = {name: each._replace(age=0.0) for name, each in readings.items()}
-        snapshot = Snapshot(pace.time(), readings, *self._inbox.take())
+        snapshot = Snapshot(now, readings, *self._inbox.take())
         commands, decide = self._controller.command(snapshot)
         for name, command in commands.items():
             pollers[name].start_write(command)

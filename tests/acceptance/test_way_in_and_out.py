@@ -55,3 +55,25 @@ def test_a_new_supervisor_carries_on_from_one_killed_in_mid_ramp(tmp_path):
     for board in rig.boards.values():
         references = [command.p_ref for _, command in board.writes]
         assert references[1:] == pytest.approx(references[:-1], abs=0.15 * board.rating)
+
+
+def test_a_frozen_supervisor_does_not_restart_what_the_watchdogs_stopped(tmp_path):
+    with Rig(lab_star()) as rig:
+        path, board = rig.write_bench(tmp_path), rig.boards["west"]
+        path.write_text(path.read_text() + '[supervisor]\non_timeout = "stop"\n')
+
+        def freeze_as_it_answers():
+            del board.status
+            run.process.send_signal(signal.SIGSTOP)
+            return board.status()
+
+        with Program("run", path) as run:
+            run.wait_until(lambda: all(len(each.writes) > 5 for each in rig.boards.values()))
+            board.status = freeze_as_it_answers
+            run.wait_until(lambda: set(rig.history[-1].state.values()) == {STOPPED})
+            stopped_at, reads = len(rig.history), board.reads
+            run.process.send_signal(signal.SIGCONT)
+            run.wait_until(lambda: board.reads > reads + 5)
+            run.interrupt()
+            assert "were not sent" in run.text("stdout")
+    assert {state for moment in rig.history[stopped_at:] for state in moment.state.values()} == {STOPPED}

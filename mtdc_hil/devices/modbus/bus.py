@@ -4,7 +4,7 @@ import asyncio
 import itertools
 from collections.abc import Awaitable, Iterable
 
-from mtdc_hil.devices.device import LinkError
+from mtdc_hil.devices.device import LinkError, before_write
 from mtdc_hil.devices.modbus.connection import EVICTED, Connection, has_rtu_framing
 from mtdc_hil.devices.modbus.framing import RTU_OVERHEAD, Frame
 from mtdc_hil.devices.modbus.pdu import (
@@ -130,6 +130,8 @@ class Bus:
         if isinstance(self._endpoint, SerialEndpoint):
             on_wire = wire_time(self._endpoint, request)
             await connection.keep_silence(self._endpoint.frame_gap)
+        if request.pdu[0] == WRITE_MANY:
+            before_write.get()()
         # Set before the wait, so that it also holds if the caller is cancelled.
         state.in_doubt, self._in_doubt = self._rtu, self._shared
         sent_at = loop.time()

@@ -7,7 +7,7 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from firmware_interface.codec import CodecError, Command, Status
-from mtdc_hil.devices.device import LinkError
+from mtdc_hil.devices.device import LinkError, before_write
 from mtdc_hil.devices.notices import Notices
 from mtdc_hil.devices.sockets import facing, socket_trouble
 from mtdc_hil.devices.udp.codec import BadDatagram, Datagram, DatagramCodec, Drop
@@ -44,7 +44,7 @@ class UdpLink(asyncio.DatagramProtocol):
         self._one_command = DatagramCodec(endpoint.layout, Command, 1)
         self.gate = Gate(self._reports.decode, timeout)
         self.last_commands = dict(sorted(configured.items()))
-        self._written: set[int] = set()
+        self._staged: dict[int, Callable[[], None]] = {}  # the units that have a new command, with its last check
         self._notices = Notices(endpoint)
         self._opening = asyncio.Lock()
         self._transport: asyncio.DatagramTransport | None = None
@@ -110,15 +110,20 @@ class UdpLink(asyncio.DatagramProtocol):
         except CodecError as error:
             raise LinkError(f"nothing was written to unit {unit} at {self.endpoint}: {error}") from None
         self.last_commands[unit] = command
-        self._written.add(unit)
+        self._staged[unit] = before_write.get()
 
     def send(self) -> None:
         """Sequence 0 marks a station with no new command, so that a restarted model is never given an old one."""
         answered = self._step or self._latest
-        if self._transport is None or answered is None or not (self._written or self.endpoint.lock_step):
+        if self._transport is None or answered is None or not (self._staged or self.endpoint.lock_step):
             return
-        commands = [c if unit in self._written else c._replace(sequence=0) for unit, c in self.last_commands.items()]
-        self._written.clear()
+        new = set()
+        for unit, check in self._staged.items():
+            with contextlib.suppress(LinkError):
+                check()
+                new.add(unit)
+        self._staged.clear()
+        commands = [c if unit in new else c._replace(sequence=0) for unit, c in self.last_commands.items()]
         self._sent += 1
         self._answer = answered, self._commands.encode(self._sent, answered.counter, commands)
         self._transport.sendto(self._answer[1], self._simulator)
