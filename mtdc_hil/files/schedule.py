@@ -151,7 +151,7 @@ def _factor(table: CsvTable, column: _Column, unit: str) -> float:
     try:
         return unit_factor(unit, column.unit)
     except ValueError as error:
-        remedy = "" if isinstance(error, AmbiguousUnitError) else f" {_heading_remedy(column)}"
+        remedy = "" if isinstance(error, AmbiguousUnitError) else f" Convert its values. {_heading_remedy(column)}"
         raise mistake(table.name, f"column {quoted(column.heading)}", f"the heading {error}{remedy}") from None
 
 
@@ -184,7 +184,7 @@ def _is_in_milli(column: _Column, cell: str) -> bool:
 def _read(table: CsvTable, column: _Column, cell: str) -> float:
     if not cell:
         raise ValueError("is empty. Give each row a time.")
-    if cell[-1].isalpha() and split_number(cell)[0]:
+    if not cell[-1].isdigit() and all(split_number(cell)):
         return parse_quantity(cell, column.unit, table.decimal_mark)
     value = table.number(cell)
     if column.factor is None:

@@ -75,10 +75,14 @@ class CsvTable:
     def _check_surplus(self, line: int, cells: list[str], first_width: int) -> None:
         """Empty cells past the header are padding, unless a bare decimal comma may have pushed them there."""
         if any(cells[len(self.header) :]) or (self.separator == "," and len(cells) > first_width):
-            remedy = "Write decimals with a point, or " if self.separator == "," else "Remove the rest, or "
+            remedy = (
+                "Write decimals with a point and thousands with no comma"
+                if self.separator == ","
+                else "Remove the rest"
+            )
             raise InputError(
                 f"{self.name}, line {line}: it has {len(cells)} cells, and the header has {len(self.header)}. "
-                f"{remedy}give each column a heading."
+                f"{remedy}, or give each column a heading."
             )
 
 

@@ -15,8 +15,8 @@ from typing import Annotated
 from pydantic import GetCoreSchemaHandler, PlainValidator
 from pydantic_core import core_schema
 
-from mtdc_hil.reading.numbers import parse_number
-from mtdc_hil.reading.quantities import examples, parse_quantity
+from mtdc_hil.reading.numbers import parse_number, split_number
+from mtdc_hil.reading.quantities import BLANK, examples, parse_quantity
 from mtdc_hil.reading.spelling import folded, folded_keyword, quoted, suggest
 
 _LONGEST_NAME = 64
@@ -73,7 +73,7 @@ class Quantity(_Bounded):
 
     @property
     def example(self) -> str:
-        return examples("10", self.unit)
+        return examples(BLANK, self.unit)
 
 
 @dataclass(frozen=True)
@@ -83,11 +83,13 @@ class Number(_Bounded):
     def read(self, value: object) -> float:
         if isinstance(value, float) and math.isfinite(value):
             return self._checked(value)
+        if all(split_number(str(value))):
+            raise ValueError("is not a plain number. Convert it to a ratio with no unit, in which 100 % is 1.")
         return self._checked(parse_number(str(value)))
 
     @property
     def example(self) -> str:
-        return "1"
+        return BLANK
 
 
 class Choice(Reader):
@@ -116,7 +118,7 @@ class Choice(Reader):
 def safe_name(value: object) -> str:
     """A name that stays plain text in a terminal, an MQTT topic, a spreadsheet and a page."""
     if isinstance(value, bool) or not isinstance(value, str | int):
-        raise ValueError('is not a name. Write it in quotes, as "mmc1".')
+        raise ValueError("is not a name. Write it in quotes.")
     name = unicodedata.normalize("NFC", str(value)).replace("\u00a0", " ").strip(" \t")
     if not 0 < len(name) <= _LONGEST_NAME:
         raise ValueError(f"is {'too long' if name else 'empty'}. A name has 1 to {_LONGEST_NAME} characters.")
@@ -144,7 +146,7 @@ def _integer(value: object) -> int:
         return value
     number = parse_number(str(value))
     if not number.is_integer():
-        raise ValueError(f"is not a whole number. Write it as {round(number)}.")
+        raise ValueError("is not a whole number. Write the one that you mean, with no point or comma.")
     return int(number)
 
 

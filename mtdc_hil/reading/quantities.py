@@ -11,27 +11,30 @@ from mtdc_hil.reading.units import AmbiguousUnitError, unit_factor
 _LARGEST = 1e18
 _LONGEST = 100
 _USUAL_UNITS = {
-    "W": ("MW", "kW"),
-    "var": ("Mvar", "kvar"),
-    "VA": ("MVA", "kVA"),
+    "W": ("MW", "kW", "W"),
+    "var": ("Mvar", "kvar", "var"),
+    "VA": ("MVA", "kVA", "VA"),
     "V": ("kV", "V"),
     "A": ("kA", "A"),
     "s": ("s", "ms"),
     "H": ("mH", "H"),
-    "F": ("uF", "mF"),
+    "F": ("uF", "mF", "F"),
     "m": ("km", "m"),
-    "W/s": ("MW/s", "kW/s"),
+    "W/s": ("MW/s", "kW/s", "W/s"),
     "W/V": ("MW/kV", "W/V"),
     "W/V^2": ("MW/kV^2", "W/V^2"),
     "A/V": ("kA/kV", "A/V"),
+    "%": ("%", "pu"),
+    "deg": ("deg", "rad"),
 }
+BLANK = "..."  # where a hint has no number to offer. Any that it made up would be accepted, and wrong.
 
 
 def parse_quantity(text: str, unit: str, certain: DecimalMark | None = ".") -> float:
     """The value of `text` in `unit`. The message of a ValueError reads on from the text, and gives the remedy."""
     number, typed_unit = split_number(text) if len(text) <= _LONGEST else ("", "")
     if not number:
-        raise ValueError(f"is not a number with a unit. Write it as {examples('10', unit)}.")
+        raise ValueError(f"is not a number with a unit. Write it as {examples(BLANK, unit)}.")
     value = parse_number(number, certain)
     if not typed_unit:
         raise ValueError(f"has no unit. Write it as {examples(number, unit)}.")
@@ -40,7 +43,7 @@ def parse_quantity(text: str, unit: str, certain: DecimalMark | None = ".") -> f
     except AmbiguousUnitError:
         raise
     except ValueError as error:
-        raise ValueError(f"{error} Write it as {examples(number, unit)}.") from None
+        raise ValueError(f"{error} Convert its value to {' or '.join(usual_units(unit))}.") from None
     # In decimal, so that 1.1 kA and 1100 A are the same float.
     value = float(Decimal(repr(value)) * Decimal(repr(factor)))
     if abs(value) > _LARGEST or 0 < abs(value) < 1 / _LARGEST:

@@ -4,8 +4,11 @@ import difflib
 import unicodedata
 from collections.abc import Iterable
 
+from mtdc_hil.reading.lists import listed
+
 _LONGEST_QUOTE = 80
 _LONGEST_LIST = 12
+_MOST_TIES = 5
 
 
 def quoted(text: str) -> str:
@@ -34,10 +37,13 @@ def suggest(word: str, valid: Iterable[str]) -> str:
     choices = {folded(choice): choice for choice in valid}
     if not choices:
         return "There is none to choose from."
-    nearest = difflib.get_close_matches(folded(word[:_LONGEST_QUOTE]), choices, n=1, cutoff=0.0)[0]
-    is_near = difflib.SequenceMatcher(None, folded(word[:_LONGEST_QUOTE]), nearest).ratio() >= 0.6
-    if is_near:
-        return f"Did you mean {quoted(choices[nearest])}?"
+    typed = folded(word[:_LONGEST_QUOTE])
+    likeness = {choice: difflib.SequenceMatcher(None, typed, key).ratio() for key, choice in choices.items()}
+    best = max(likeness.values())
+    # To name one of several that are as near, such as p_ref and q_ref, would be to choose for the user.
+    nearest = listed((quoted(choice) for choice in likeness if likeness[choice] == best), _MOST_TIES, " or ")
+    if best >= 0.6:
+        return f"Did you mean {nearest}?"
     if len(choices) > _LONGEST_LIST:
-        return f"The nearest valid one is {quoted(choices[nearest])}."
+        return f"No valid one is much like it. The nearest is {nearest}, which may be something else."
     return f"Use one of {', '.join(map(quoted, choices.values()))}."

@@ -71,13 +71,14 @@ def _explained(name: str, text: str, message: str) -> str:
 
 
 def _remedy(line: str, reason: str) -> str:
-    key, equals, value = (part.strip() for part in line.partition("#")[0].partition("="))
+    key, equals, value = (part.strip() for part in re.split(r"\s#", line)[0].partition("="))
     if line.startswith("["):
         return "A table that repeats has double brackets each time, as [[station]]. Any other stands once."
     if "overwrite" in reason:
         return "The key stands twice in one table. Remove one, or add the missing [[heading]] between them."
     if "\\" in value:
         return "Write a path with forward slashes, or in single quotes."
-    if equals and value and not any(mark in value for mark in "\"'[{"):
-        return f"Put the value in quotes: {quoted(key)[1:-1]} = {quoted(value)}."
+    if equals and value[:1] not in "#" and not any(mark in value for mark in "\"'[{"):
+        is_shown_whole = quoted(value)[1:-1] == value
+        return f"Put the value in quotes{f': {quoted(key)[1:-1]} = {quoted(value)}' * is_shown_whole}."
     return 'Write each line as key = "value", close every quote and bracket, and start a comment with #.'

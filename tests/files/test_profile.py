@@ -120,7 +120,7 @@ def test_addresses_are_counted_as_the_manual_does(style, address, register, plac
         ("30004,i16,,,", "30004,i16,-,-,", 'row 10: sign "-" is ambiguous'),
         ("30009,i32,,0.1", "30009,i32,,-1", "row 13: scale .* is negative"),
         ("30009,i32,,0.1", "30009,i32,,1/", "row 13: scale .* not a number"),
-        (",-,var,", ",-,0.1var,", "row 13: unit .* under scale"),
+        (",-,var,", ",-,0.1var,", "row 13: unit .* Multiply scale"),
         ("0x8000,", "8000,", "row 10: no value .* may be hexadecimal"),
         ("p_ref,40102", "p_ref,4.01E+04", "row 15: address .* no whole number"),
         ("p_ref,40102", "p_ref,40102-40104", "row 15: address .* does not span the 2 registers"),

@@ -72,7 +72,7 @@ def _levels(name: str, file: BenchFile, group_of: dict[str, int]) -> dict[int | 
         place = f"[[grid]] number {position}"
         number = group_of[_node(name, file, place, "contains", table.contains)] if table.contains else None
         if number in levels:
-            problem = 'an earlier table describes the same DC grid. Name a node of another, as contains = "mmc5".'
+            problem = 'an earlier table describes the same DC grid. Name a node of another, as contains = "...".'
             raise mistake(name, place, problem)
         levels[number] = table
     return levels
@@ -86,7 +86,9 @@ def _grid(
         raise mistake(name, f'junction "{nodes[0]}"', "no line leads from it to a station. Add one, or remove it.")
     place = f'the DC grid of station "{nodes[0]}"'
     if level is None:
-        raise mistake(name, place, 'u_dc is missing. Add a [grid] table that gives it, as u_dc = "400 kV".')
+        raise mistake(
+            name, place, 'u_dc is missing. Add a [grid] table that gives it, pole to pole, as u_dc = "... kV".'
+        )
     balancing = [f'"{member.name}"' for member in members if member.balances]
     if not balancing:
         problem = 'it has no balancing station. Set balancing = true on a droop station, or control = "voltage".'
@@ -129,5 +131,6 @@ def _check_resistances(name: str, lines: list[Line], base: float) -> None:
     least = _LEAST_RESISTANCE * base
     for line in lines:
         if line.resistance < least:
-            problem = f"resistance is too small to calculate with. Make it at least {with_prefix(least, 'ohm')}."
+            enough = with_prefix(1.001 * least, "ohm")  # so that rounding cannot take it under the limit
+            problem = f"resistance is too small to calculate with. Check its unit, or make it at least {enough}."
             raise mistake(name, f'line "{line.name}"', problem)

@@ -53,7 +53,7 @@ class RectifierTable(EndTable):
 
     @model_validator(mode="after")
     def _keys_fit_the_control(self) -> Self:
-        _check_reference(self.control, "power", "power", self.power, "300 MW")
+        _check_reference(self.control, "power", "power", self.power, "W")
         if not self.alpha_range[0] < self.alpha < self.alpha_range[1]:
             raise ValueError("alpha_range does not surround alpha. Give the lowest angle and then the highest.")
         return self
@@ -74,8 +74,8 @@ class InverterTable(EndTable):
 
     @model_validator(mode="after")
     def _keys_fit_the_control(self) -> Self:
-        _check_reference(self.control, "voltage", "u_ref", self.u_ref, "480 kV")
-        _check_reference(self.control, "beta", "beta", self.beta, "26 deg")
+        _check_reference(self.control, "voltage", "u_ref", self.u_ref, "V")
+        _check_reference(self.control, "beta", "beta", self.beta, "deg")
         low, high = self.beta_range
         if not low <= (self.beta or low) <= high or low == high:
             raise ValueError("beta_range does not surround beta. Give the lowest angle and then the highest.")
@@ -99,8 +99,8 @@ class LinkTable(Table):
         return self
 
 
-def _check_reference(control: str, needs_it: str, key: str, value: float | None, example: str) -> None:
+def _check_reference(control: str, needs_it: str, key: str, value: float | None, unit: str) -> None:
     if control == needs_it and value is None:
-        raise ValueError(f'{key} is missing. Add it, as {key} = "{example}".')
+        raise ValueError(f"{key} is missing. Add it, as {key} = {Quantity(unit).example}.")
     if control != needs_it and value is not None:
         raise ValueError(f'{key} does nothing under {control} control. Remove it, or set control = "{needs_it}".')

@@ -7,7 +7,7 @@ from pydantic import Field, field_validator, model_validator
 
 from mtdc_hil.files.bench import ac, dynamics, mqtt
 from mtdc_hil.files.bench.settings import SafeStopTable, SupervisorTable
-from mtdc_hil.files.bench.station import Current, StationTable, Voltage
+from mtdc_hil.files.bench.station import Current, DcVoltage, StationTable
 from mtdc_hil.reading.fields import Name, Quantity
 from mtdc_hil.reading.spelling import folded
 from mtdc_hil.reading.toml_file import Table, Versioned
@@ -19,8 +19,8 @@ _DEFAULT_BAND = 0.05
 
 
 class GridTable(Table):
-    u_dc: Voltage
-    u_dc_band: tuple[Voltage, Voltage] | None = None
+    u_dc: DcVoltage
+    u_dc_band: tuple[DcVoltage, DcVoltage] | None = None
     contains: Name | None = None
 
     @property
@@ -31,7 +31,7 @@ class GridTable(Table):
     @classmethod
     def _band_is_a_pair(cls, value: Any) -> Any:
         if not isinstance(value, list) or len(value) != 2:
-            raise ValueError('is not a pair of voltages. Write the lowest and the highest, as ["380 kV", "420 kV"].')
+            raise ValueError('is not a pair of voltages. Write the lowest and the highest, as ["... kV", "... kV"].')
         return value
 
     @model_validator(mode="after")

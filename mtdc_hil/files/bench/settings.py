@@ -11,6 +11,7 @@ from mtdc_hil.reading.fields import Choice, Number, Quantity
 from mtdc_hil.reading.toml_file import Table
 
 _Duration = Annotated[float, Quantity("s", above=0, at_most=86400)]
+_AS_SHOWN = 1 - 1e-5  # a least time is still enough when it is typed with the digits that a message gives
 
 
 def _given(table: Table, *keys: str) -> dict[str, Any]:
@@ -40,12 +41,12 @@ class SupervisorTable(Table):
     def _times_fit_together(self) -> Self:
         times = self.settings()
         for key in ("stale_after", "watchdog"):
-            if 0 < getattr(times, key) < 2 * times.period:
+            if 0 < getattr(times, key) < 2 * times.period * _AS_SHOWN:
                 raise ValueError(
                     f"{key} is {getattr(times, key):g} s, so it would run out on a healthy bench. "
                     f"Make it at least two periods, {2 * times.period:g} s."
                 )
-        if times.lost_after < times.stale_after:
+        if times.lost_after < times.stale_after * _AS_SHOWN:
             raise ValueError(
                 f"lost_after is {times.lost_after:g} s, but a station is stale before it is lost. "
                 f"Make it at least stale_after, {times.stale_after:g} s."

@@ -1,5 +1,6 @@
 """A `[[station]]` table of a bench file."""
 
+import re
 from typing import Annotated, Any, Self
 
 from pydantic import ValidationInfo, field_validator, model_validator
@@ -25,7 +26,17 @@ _CONTROLS = {
 _CIRCLE = 1.2
 _REACTIVE = 0.4
 
+
+class _PoleToPole(Quantity):
+    def read(self, value: object) -> float:
+        if to_earth := re.fullmatch(r"\s*(?:±|\+/?-)(.*)", str(value)):
+            whole = with_prefix(2 * super().read(to_earth[1]), "V", digits=6)
+            raise ValueError(f'gives each pole to earth, and a DC voltage is pole to pole. Write it as "{whole}".')
+        return super().read(value)
+
+
 Voltage = Annotated[float, Quantity("V", above=0)]
+DcVoltage = Annotated[float, _PoleToPole("V", above=0)]
 Current = Annotated[float, Quantity("A", above=0)]
 _Power = Annotated[float, Quantity("W")]
 _Width = Annotated[float, Quantity("V", at_least=0)]
@@ -36,7 +47,7 @@ class StationTable(dynamics.StationKeys, links.StationKeys, ac.StationKeys, Equi
     rating: Annotated[float, Quantity("W", above=0)]
     control: Annotated[Control, Choice(_CONTROLS)]
     droop: float | InverseDroop | None = None
-    u_ref: Voltage | None = None
+    u_ref: DcVoltage | None = None
     p_ref: _Power | None = None
     schedule: _Power | None = None
     balancing: Flag | None = None

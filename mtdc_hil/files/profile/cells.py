@@ -66,7 +66,7 @@ def span_of(text: str, numbering: Numbering, is_input: bool | None, count: int) 
 def unit_of(text: str, kinds: tuple[str, ...]) -> tuple[str, float]:
     """Which of `kinds` the unit is, and its size in that."""
     if re.match(r"[.,]?[0-9]", text):
-        raise ValueError("starts with a number. Write that under scale, and the unit alone here.")
+        raise ValueError("starts with a number. Multiply scale by that, and write the unit alone here.")
     text = re.sub(r"(?i)(?<=[va]) ?(?:dc|ac)$", "", text.strip("[]"))
     if len(kinds) > 1 and folded(text) == folded(ANY_UNIT):
         return "", 1.0
@@ -77,7 +77,9 @@ def unit_of(text: str, kinds: tuple[str, ...]) -> tuple[str, float]:
             raise
         except ValueError:
             continue
-    raise ValueError(f"does not suit this signal. Write {' or '.join(kinds)}, with any prefix.")
+    raise ValueError(
+        f"does not suit this signal. Convert scale, min and max to {' or '.join(kinds)} with any prefix, and write it."
+    )
 
 
 def raw_value(text: str, kind: RegisterType) -> float:
@@ -91,7 +93,9 @@ def raw_value(text: str, kind: RegisterType) -> float:
         else:
             data = (whole_number(text, -(2 ** (8 * size - 1)), 2 ** (8 * size) - 1) % 2 ** (8 * size)).to_bytes(size)
     except (ValueError, OverflowError, struct.error):
-        raise ValueError(f"has {quoted(text)}, which is no {kind} value. Write it as 32768 or 0x8000.") from None
+        raise ValueError(
+            f"has {quoted(text)}, which is no {kind} value. Write it in decimal, or in hexadecimal after 0x."
+        ) from None
     value: float = kind.layout.unpack(data)[0]
     return value
 
@@ -116,8 +120,8 @@ def codes_in(text: str, meanings: type[IntEnum], kind: RegisterType) -> tuple[tu
     while position < len(text):
         match = _CODE.match(text, position)
         if not match:
-            example = " ".join(f"{word}={number}" for number, word in enumerate(words))
-            raise ValueError(f'is not a list of codes. Write it as "{example}".')
+            example = " ".join(f"{word}=..." for word in words)
+            raise ValueError(f'is not a list of codes. Write it as "{example}", with the manual\'s numbers.')
         position = match.end()
         word, numbers = match.groups()
         if word[0].isdigit():  # as in "0=stopped"

@@ -110,7 +110,7 @@ class RowReader:
         if list(map(plain, cells)) == self._table.header or self._is_heading():
             return None
         name = self._read("signal", _signal_name) or UNUSED
-        for column, example in (("address", "the manual's"), ("type", "one such as i16 or f32")):
+        for column, example in (("address", "the manual's"), ("type", "the manual's, such as i16 or f32")):
             if column not in self._cells:
                 raise self._mistake(f"{name} has no {column}. Give it {example}.")
         signal = self._placed(name)
@@ -149,7 +149,9 @@ class RowReader:
     def _as_quantity(self, signal: Signal) -> Signal:
         units = _UNITS[signal.name]
         if "unit" not in self._cells:
-            raise self._mistake(f"{signal.name} has no unit. Give the one that its scale is in, such as {units[0]}.")
+            raise self._mistake(
+                f"{signal.name} has no unit. Give the one that its scale is in: {units[0]} with any prefix."
+            )
         if "values" in self._cells:
             raise self._mistake(f"{signal.name} is a quantity, and takes no values. Empty that cell.")
         unit, size = self._need("unit", lambda text: unit_of(text, units))
@@ -157,7 +159,7 @@ class RowReader:
         sign = self._read("sign", self._sign) or 1
         low, high = self._read("min", self._table.number), self._read("max", self._table.number)
         if low is not None and high is not None and low >= high:
-            raise self._mistake(f"the min of {signal.name} is not below its max. Swap them.")
+            raise self._mistake(f"the min of {signal.name} is not below its max. Correct one, or swap them.")
         # They are in the device's own direction.
         bounds = (-math.inf if low is None else low, math.inf if high is None else high)
         low, high = sorted(bound * sign * size for bound in bounds)
@@ -198,9 +200,12 @@ class RowReader:
         numbers = self._table.number(above.strip()), self._table.number(below.strip() if slash else "1")
         if numbers[0] < 0:
             # Many manuals give the power of ten, and call that the scale factor.
-            raise ValueError("is negative. Write a power of ten in full, as 0.1, and a reversed direction under sign.")
+            raise ValueError(
+                f"is negative. If it is a power of ten, write 1e{numbers[0]:g}. For a reversed direction, write "
+                f"{-numbers[0] / (numbers[1] or 1):g}, and -1 under sign."
+            )
         if not all(1e-15 < number < 1e15 for number in numbers):
-            raise ValueError("is zero, or far out of range. Write what one count is worth, such as 0.1.")
+            raise ValueError("is zero, or far out of range. Write what one count is worth.")
         return numbers[0] / numbers[1]
 
     def _sign(self, word: str) -> int:

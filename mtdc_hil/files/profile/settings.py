@@ -61,7 +61,7 @@ def whole_number(text: str, low: int, high: int) -> int:
     elif re.fullmatch(r"[+-]?[0-9][0-9.,' ]*", text):
         number = parse_number(text, None)
     else:  # 01E1 is hexadecimal, and 4.01E+04 has lost digits
-        raise ValueError("is no whole number. Write it in full, as 4096, or in hexadecimal as 0x1000.")
+        raise ValueError("is no whole number. Write all its digits, and 0x before them if they are hexadecimal.")
     if number != int(number) or not low <= number <= high:
         raise ValueError(f"is out of range. Write a whole number from {low} to {high}.")
     return int(number)
