@@ -40,7 +40,7 @@ class Episode(NamedTuple):
 
 
 def draw_episode(rng: random.Random, grid: DcGrid) -> Episode:
-    schedule, incidents = _feasible_schedule(rng, grid), []
+    schedule, incidents = feasible_schedule(rng, grid), []
     set_at = rng.uniform(0.5, 2.0) if rng.random() < 0.3 else 0.0
     if set_at:
         # First a schedule that need not be feasible.
@@ -58,7 +58,7 @@ def _scheduling(time: float, schedule: dict[str, float]) -> list[Timed]:
     return [Timed(time, Incident("schedule", name, power)) for name, power in schedule.items()]
 
 
-def _feasible_schedule(rng: random.Random, grid: DcGrid) -> dict[str, float]:
+def feasible_schedule(rng: random.Random, grid: DcGrid) -> dict[str, float]:
     """With room for lines that are 30 % off. Each failed draw makes the next one smaller."""
     size = 1.0
     widest = min([grid.band[1] - grid.u_dc, *(s.law.margin for s in grid.stations if s.law.margin)])

@@ -9,7 +9,7 @@ import pytest
 from benchmarks.soak.resources import Holdings, growth
 from benchmarks.soak.rounds import Round
 from tests.benchmarks import wrong_controllers as wrong
-from tests.support.program import ROOT
+from tests.support.program import ROOT, mtdc_hil
 
 
 @pytest.mark.parametrize("seed", [0, 3, 5])
@@ -19,11 +19,15 @@ def test_a_short_round_finds_nothing(seed):
     assert len(tally.recoveries) >= 3
 
 
-def test_the_command_runs_both_parts():
-    command = [sys.executable, "-m", "benchmarks.soak", "--cycles", "300", "--minutes", "0.05"]
+def test_the_command_runs_each_part_and_its_records_replay(tmp_path):
+    sizes = ["--cycles", "300", "--minutes", "0.05", "--runs", "2"]
+    command = [sys.executable, "-m", "benchmarks.soak", *sizes, "--record", tmp_path]
     done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, timeout=120)
     assert done.returncode == 0, done.stdout + done.stderr
-    assert re.findall(r"^(\w.*): [1-9]\d+ cycles", done.stdout, re.MULTILINE) == ["In virtual time", "Over sockets"]
+    parts = re.findall(r"^(\w.*): [1-9]\d* (?:cycles|runs)", done.stdout, re.MULTILINE)
+    assert parts == ["In virtual time", "Over sockets", "Whole runs"]
+    for record in ("round-0.mtdc", "run-1.mtdc"):
+        assert mtdc_hil("replay", tmp_path / record).stdout.startswith("Identical")
 
 
 @pytest.mark.parametrize(

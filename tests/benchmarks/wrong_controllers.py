@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from mtdc_hil.control.controller import Controller
+from mtdc_hil.control.decision import Mode
 
 
 def _misinform(monkeypatch, change):
@@ -51,3 +52,39 @@ def overrates_stations(monkeypatch):
         return bench.with_stations({name: replace(s, rating=1.5 * s.rating) for name, s in bench.stations.items()})
 
     _misinform(monkeypatch, overrated)
+
+
+def _requesting(monkeypatch, **changes):
+    _wrap(monkeypatch, before=lambda snapshot: snapshot._replace(requests=replace(snapshot.requests, **changes)))
+
+
+def never_stops(monkeypatch):
+    _requesting(monkeypatch, stop=False)
+
+
+def starts_unasked(monkeypatch):
+    _requesting(monkeypatch, start=True)
+
+
+def hides_failures(monkeypatch):
+    _wrap(monkeypatch, after=lambda _, decision: decision._replace(failure=None, unresolved=None))
+
+
+def invents_failures(monkeypatch):
+    _wrap(monkeypatch, after=lambda _, decision: decision._replace(failure="a whim"))
+
+
+def leaves_at_once(monkeypatch):
+    def after(snapshot, decision):
+        return decision._replace(mode=Mode.FINISHED) if snapshot.requests.stop else decision
+
+    _wrap(monkeypatch, after=after)
+
+
+def overloads(monkeypatch):
+    def before(snapshot):
+        schedule = {"mmc1": 800e6, "mmc2": -500e6, "mmc3": 0.0}
+        return snapshot._replace(requests=replace(snapshot.requests, schedule=schedule))
+
+    overrates_stations(monkeypatch)
+    _wrap(monkeypatch, before=before)
