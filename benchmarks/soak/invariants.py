@@ -18,7 +18,7 @@ def bad_commands(commands: Mapping[str, Command], grid: DcGrid) -> Iterator[str]
     for station in grid.stations:
         if (command := commands.get(station.name)) is None:
             continue
-        if accept_command(encode_command(command), HardLimits.of(station, grid.u_dc), has_latch=True) is None:
+        if accept_command(encode_command(command), HardLimits.of(station, grid.u_dc), station.dynamics.latch) is None:
             yield f"{station.name} was sent a command beyond its hard limits: {command}"
         if math.hypot(command.i_d_max, command.i_q_max) > 1.00001 * station.limits.circle:
             yield f"{station.name} was sent limits outside its current circle"
