@@ -1,21 +1,16 @@
-import csv
 import gzip
 import random
 import shutil
-from pathlib import Path
 
 import pytest
 
 from mtdc_hil.errors import InputError
 from mtdc_hil.records import Record, reader
-from mtdc_hil.records.export import export
 from mtdc_hil.records.layout import Header
-from mtdc_hil.records.report import write_record_report
-from mtdc_hil.records.schema import FORMAT
-from tests.support.program import mtdc_hil
+from tests.support.program import ROOT, mtdc_hil
 from tests.support.records import eventful_run, rewrite, write_record
 
-FORMAT_1 = Path(__file__).with_name("format-1.mtdc")
+FORMAT_1 = ROOT / "tests" / "compatibility" / "format-1" / "faults.mtdc"
 
 
 @pytest.fixture
@@ -26,23 +21,9 @@ def path(tmp_path):
     return path
 
 
-def test_a_record_of_format_1_keeps_opening(tmp_path):
-    """Never make the file again: it stands for those that users have."""
-    record = Record(FORMAT_1)
-    for ending in ("csv", "mat", "cfg"):
-        assert export(record, tmp_path / f"run.{ending}").cycles == 100
-    write_record_report(tmp_path / "run.html", record)
-    rows = list(csv.DictReader((tmp_path / "run.csv").read_text().splitlines()))
-    assert float(rows[-1]["load.schedule [W]"]) == -1000
-    assert float(rows[0]["mains.u_dc [V]"]) == pytest.approx(400, abs=2)
-    assert (rows[10]["source.health"], rows[-1]["source.health"]) == ("good", "tripped")
-    assert record.caveats() == []
-
-
-def test_the_stored_fields_change_only_with_the_format():
+def test_a_later_format_keeps_every_field_of_format_1():
     old, new = Record(FORMAT_1).header.fields, Header.of(eventful_run()[0]).fields
     assert {kind: new[kind][: len(fields)] for kind, fields in old.items()} == old
-    assert new == old or FORMAT > 1
 
 
 def test_a_file_cut_anywhere_gives_true_cycles_and_a_caveat_or_an_error(path):
