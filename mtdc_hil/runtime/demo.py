@@ -4,6 +4,7 @@ from collections.abc import Callable, Generator, Iterable
 
 from mtdc_hil.control.decision import Cycle, Observer
 from mtdc_hil.control.inbox import RequestInbox
+from mtdc_hil.control.snapshot import Request
 from mtdc_hil.files.bench import load_bench_from
 from mtdc_hil.files.examples import example_bench
 from mtdc_hil.grid.bench import Bench
@@ -17,6 +18,8 @@ _REVERSED = -300e6
 _REACTIVE_LOAD = 500e6
 _ON_SCHEDULE = 2e-4  # of the rating
 _LONGEST_EXTENSION = 1.5  # seconds that an act may run over on a busy machine
+_LENGTH = 8.5  # seconds; the acts together
+_SCRIPT = "the demo's script"
 
 
 def demo_bench() -> Bench:
@@ -36,6 +39,7 @@ class Demo:
         self._simulation = Simulation(bench)
         self._rating = bench.stations["mmc1"].rating
         self._story = self._play()
+        self._playing = True
         self.summary: list[str] = []
 
     async def run(self, observers: Iterable[Observer]) -> Cycle:
@@ -46,22 +50,41 @@ class Demo:
             return await supervise(served, self._inbox, observers=[*observers, self])
 
     def observe(self, cycle: Cycle) -> None:
-        if not self._inbox.requests.stop and all(view.status for view in cycle.decision.stations.values()):
+        requests = self._inbox.requests
+        if requests.stop:
+            return
+        asked = [each for each in cycle.snapshot.received if each.origin != _SCRIPT and not each.refusal]
+        if asked and self._playing:
+            self._give_way(asked, cycle.snapshot.requests.hold)
+        if not self._playing:
+            if cycle.snapshot.time >= max(self._least_seconds, _LENGTH):
+                self._inbox.stop()
+        # A request that has come since the snapshot is seen in the next cycle, so the script waits for that one.
+        elif requests == cycle.snapshot.requests and all(view.status for view in cycle.decision.stations.values()):
             self._story.send(cycle)
+
+    def _give_way(self, asked: list[Request], held: bool) -> None:
+        """End the script, and take back its load and its hold."""
+        self._playing = False
+        self.summary.append(f"The script ended early, so as not to overwrite a request from {asked[0].origin}.")
+        self._say(self.summary[-1])
+        self._simulation.apply(ReactiveLoad("mmc1", 0.0))
+        if held and not any(each.kind == "hold" for each in asked):
+            self._inbox.set_hold(False, _SCRIPT)
 
     def _play(self) -> Generator[None, Cycle, None]:
         self._say("1. Plain droop: the supervisor only watches, and the line drops keep the stations off schedule.")
-        self._inbox.set_hold(True)
+        self._inbox.set_hold(True, _SCRIPT)
         cycle = (yield from self._watch(1.5))[-1]
         self.summary.append(f"Plain droop missed the schedule by up to {self._power(_miss(cycle))}.")
 
         self._say("2. The supervisor corrects the droop references.")
-        self._inbox.set_hold(False)
+        self._inbox.set_hold(False, _SCRIPT)
         cycle = (yield from self._watch(1.5, settle=True))[-1]
         self.summary.append(f"With corrected references the largest miss was {self._power(_miss(cycle))}.")
 
         self._say(f"3. mmc3 reverses, to {self._power(_REVERSED)}.")
-        self._inbox.set_schedule({"mmc3": _REVERSED})
+        self._inbox.set_schedule({"mmc3": _REVERSED}, origin=_SCRIPT)
         cycles = yield from self._watch(2.0, settle=True)
         moved = max(_miss(cycle, ("mmc1", "mmc2")) for cycle in cycles)
         self.summary.append(f"While mmc3 reversed, mmc1 and mmc2 stayed within {self._power(moved)} of theirs.")
@@ -78,9 +101,7 @@ class Demo:
         self._simulation.apply(ReactiveLoad("mmc1", 0.0))
         cycle = (yield from self._watch(1.5, settle=True))[-1]
         self.summary.append(f"At the end the largest miss was {self._power(_miss(cycle))}.")
-        while cycle.snapshot.time < self._least_seconds:
-            cycle = yield
-        self._inbox.stop()
+        self._playing = False
         yield
 
     def _watch(self, seconds: float, *, settle: bool = False) -> Generator[None, Cycle, list[Cycle]]:
