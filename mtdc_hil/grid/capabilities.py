@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from enum import StrEnum
 
 REFERENCES = frozenset({"p_ref", "u_ref", "droop", "deadband", "margin", "reactive_ref"})
+MEASUREMENTS = frozenset({"u_dc", "i_dc", "p_dc", "u_ac", "p_ac", "q_ac", "i_d", "i_q"})
 
 
 class Confirmation(StrEnum):
@@ -22,3 +23,4 @@ class Capabilities:
     takes_current_limits: bool = True
     confirmation: Confirmation = Confirmation.SEQUENCE
     counts_samples: bool = True  # if not, frozen measurements look like new ones
+    measured: frozenset[str] = MEASUREMENTS  # the others are calculated or assumed

@@ -19,7 +19,7 @@ from firmware_interface.register_map import (
     Register,
     State,
 )
-from mtdc_hil.grid.capabilities import REFERENCES, Capabilities, Confirmation
+from mtdc_hil.grid.capabilities import MEASUREMENTS, REFERENCES, Capabilities, Confirmation
 from mtdc_hil.grid.signal import RegisterType, Signal
 
 # The most registers that one Modbus request can carry.
@@ -81,6 +81,7 @@ class Profile:
             takes_current_limits="i_d_max" in named,
             confirmation=Confirmation.SEQUENCE if self.has_sequence else Confirmation.READ_BACK,
             counts_samples="sample" in named,
+            measured=MEASUREMENTS.intersection(named),
         )
 
     @property

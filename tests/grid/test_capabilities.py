@@ -27,4 +27,5 @@ def test_a_station_can_do_what_its_profile_says(profile, can_start, can_stop, se
         takes_current_limits=False,
         confirmation=Confirmation.READ_BACK,
         counts_samples=False,
+        measured=frozenset({"u_dc", "p_dc"} if profile is PLAIN else {"u_dc", "p_dc", "u_ac", "q_ac"}),
     )
