@@ -10,7 +10,7 @@ from mtdc_hil.cli.output import JsonOption, print_json
 from mtdc_hil.errors import InputError
 
 if TYPE_CHECKING:
-    from mtdc_hil.devices.probe.result import ProbeResult
+    from mtdc_hil.devices.probe_result import ProbeResult
 
 _LONGEST_WAIT = 60.0
 
@@ -25,16 +25,15 @@ def command(
     import asyncio
     from dataclasses import replace
 
-    from mtdc_hil.devices.probe import probe
+    from mtdc_hil.devices.transports import parse_link, probe
     from mtdc_hil.files.profile import MAX_BYTES, parse_profile
-    from mtdc_hil.grid.link import UdpEndpoint, parse_link
     from mtdc_hil.reading.quantities import quantity_option
     from mtdc_hil.reading.text import read_bytes
 
     link, wait = parse_link(url), quantity_option("--timeout", timeout, "s")
     if not 0 < wait <= _LONGEST_WAIT:
         raise InputError(f"--timeout must be above zero, and at most {_LONGEST_WAIT:g} s.")
-    if profile and isinstance(link.endpoint, UdpEndpoint):
+    if profile and not link.endpoint.takes_profile:
         raise InputError("--profile is for a Modbus link. Leave it out.")
     if profile:
         link = replace(link, profile=parse_profile(profile.name, read_bytes(profile, MAX_BYTES)))

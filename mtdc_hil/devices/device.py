@@ -1,11 +1,13 @@
-"""What the supervisor needs of any link."""
+"""What the supervisor and the simulator need of any transport."""
 
 from collections.abc import Callable, Mapping
 from contextvars import ContextVar
 from typing import Protocol
 
 from firmware_interface.codec import Command, Status
+from mtdc_hil.devices.link import Endpoint
 from mtdc_hil.errors import DeviceError
+from mtdc_hil.grid.findings import Finding
 
 
 class LinkError(DeviceError):
@@ -49,4 +51,21 @@ class Links:
     def end_cycle(self) -> None:
         """Called once the cycle's writes have been made, for links that send the whole grid at once."""
 
+    def review(self, period: float) -> list[Finding]:
+        """Whether the connections can carry the period. Nothing is opened."""
+        return []
+
     async def close(self) -> None: ...
+
+
+class Server:
+    """Simulated devices, which a client reaches at `endpoint`."""
+
+    def __init__(self, endpoint: Endpoint) -> None:
+        self.endpoint = endpoint
+
+    def send(self, time: float) -> None:
+        """Called after each step of the plant, for devices that report unasked."""
+
+    async def exchange(self, time: float) -> None:
+        """In lock-step, send a step, and wait until the supervisor has answered it."""

@@ -6,9 +6,11 @@ import os
 import sys
 from pathlib import Path
 
-from mtdc_hil.devices.serial_port import is_pseudo_terminal
-
 _CLOCK_SLACK = 1.0
+
+
+def is_pseudo_terminal(path: str) -> bool:
+    return sys.platform != "win32" and Path(path).resolve().parent == Path("/dev/pts")
 
 
 def is_leftover(path: Path) -> bool:

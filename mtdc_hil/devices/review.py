@@ -1,23 +1,16 @@
 """What `check` says of the links: whether each line can carry the period, and which protections a device lacks."""
 
-import math
 from collections.abc import Iterator
 
 from firmware_interface.register_map import Control
-from mtdc_hil.devices.modbus.bus import wire_time
-from mtdc_hil.devices.modbus.device import status_plan
-from mtdc_hil.devices.modbus.pdu import write_request
-from mtdc_hil.devices.modbus.plan import WritePlan
+from mtdc_hil.devices.link import by_endpoint, profile_of
+from mtdc_hil.devices.profile import OWN_MAP, SEQUENCE_END, Profile
+from mtdc_hil.devices.profile.full_scale import full_scales
+from mtdc_hil.devices.transports import connect
 from mtdc_hil.grid.bench import Bench, Station
 from mtdc_hil.grid.findings import Finding, Severity
-from mtdc_hil.grid.full_scale import full_scales
-from mtdc_hil.grid.link import Endpoint, Link, SerialEndpoint
-from mtdc_hil.grid.profile import OWN_MAP, SEQUENCE_END, Profile
 from mtdc_hil.reading.prefixes import with_prefix
 
-# What a device and a USB adapter take to turn round, for each request. It is an allowance, not a measurement.
-_TURNAROUND = 0.002
-_USUAL_BAUD_RATES = (9600, 19200, 38400, 57600, 115200, 230400, 460800, 921600)
 _COARSEST_STEP = 1e-3  # of the rating
 
 _WITHOUT = {
@@ -32,19 +25,15 @@ _WITHOUT = {
 
 
 def review_links(bench: Bench) -> list[Finding]:
-    groups: dict[Endpoint, list[Link]] = {}
     remarks: dict[tuple[Severity, str, str], list[str]] = {}
     for station in bench.stations.values():
-        if station.link:
-            groups.setdefault(station.link.endpoint, []).append(station.link)
-        if station.link and (profile := station.link.profile) is not OWN_MAP:
+        if (profile := profile_of(station)) is not OWN_MAP:
             lacks = [(Severity.WARNING, profile.name, text) for text in _lacks(station, profile)]
             for remark in lacks or [(Severity.OK, profile.name, "has every protection of our own register map")]:
                 remarks.setdefault(remark, []).append(station.name)
     findings = [Finding(level, f"{name} ({_listed(users)})", text) for (level, name, text), users in remarks.items()]
-    for endpoint, links in groups.items():
-        if isinstance(endpoint, SerialEndpoint):
-            findings.append(_line_capacity(endpoint, [link.profile for link in links], bench.supervisor.period))
+    for endpoint, members in by_endpoint(bench.stations.values()).items():
+        findings += connect(endpoint, members, bench.supervisor).review(bench.supervisor.period)
     if unlinked := [name for name, station in bench.stations.items() if not station.link]:
         findings.append(Finding(Severity.WARNING, "links", f"`run` and `sim` need a link for {_listed(unlinked)}"))
     return findings
@@ -52,33 +41,6 @@ def review_links(bench: Bench) -> list[Finding]:
 
 def _listed(names: list[str]) -> str:
     return ", ".join(names[:4]) + f" and {len(names) - 4} more" * (len(names) > 4)
-
-
-def _cycle_time(line: SerialEndpoint, profiles: list[Profile]) -> float:
-    seconds = 0.0
-    for profile in profiles:
-        writes = [write_request(0, bytes(2 * sum(s.count for s in run))) for run in WritePlan(profile).runs]
-        seconds += sum(wire_time(line, request) + _TURNAROUND for request in status_plan(profile).requests + writes)
-    return seconds
-
-
-def _line_capacity(line: SerialEndpoint, profiles: list[Profile], period: float) -> Finding:
-    needed = _cycle_time(line, profiles)
-    units = f"{len(profiles)} unit{'s' * (len(profiles) > 1)}"
-    load = f"at {line.baud} baud, a cycle of {units} takes {_milliseconds(needed)}"
-    if needed <= period:
-        return Finding(Severity.OK, line.path, f"{load} of the {_milliseconds(period)} period")
-    remedy = f'Set period = "{10 * math.ceil(100 * needed)} ms"'
-    for baud in _USUAL_BAUD_RATES:
-        if _cycle_time(SerialEndpoint(line.path, baud, line.parity, line.stop_bits), profiles) <= period:
-            remedy += f", or raise the baud rate to {baud}"
-            break
-    problem = f"{load}, so the line cannot carry the {_milliseconds(period)} period"
-    return Finding(Severity.FAILURE, line.path, f"{problem}. {remedy}.")
-
-
-def _milliseconds(seconds: float) -> str:
-    return f"{round(1000 * seconds, 1):g} ms"
 
 
 def _lacks(station: Station, profile: Profile) -> Iterator[str]:
@@ -90,8 +52,8 @@ def _lacks(station: Station, profile: Profile) -> Iterator[str]:
     settings = {"u_ref": law.control is not Control.POWER, "droop": law.droop, "deadband": law.deadband}
     if unset := [name for name, used in (settings | {"margin": law.margin}).items() if used and name not in named]:
         yield f"has no {' or '.join(unset)}, so set the bench file's value on the device itself"
-    if len(runs := WritePlan(profile).runs) > 1 and SEQUENCE_END not in named:
-        yield f"takes a command in {len(runs)} writes, so it can act on half of one"
+    if len(profile.writes) > 1 and SEQUENCE_END not in named:
+        yield f"takes a command in {len(profile.writes)} writes, so it can act on half of one"
     sizes = full_scales(station)
     for name in ("p_ref", "p_dc", "i_dc"):
         signal = named.get(name)

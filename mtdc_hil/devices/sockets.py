@@ -1,17 +1,9 @@
 """What TCP and UDP links share."""
 
 import errno
-import ipaddress
 import os
 import socket
 from typing import Any
-
-
-def is_loopback(host: str) -> bool:
-    try:
-        return ipaddress.ip_address(host).is_loopback
-    except ValueError:
-        return False
 
 
 def facing(family: socket.AddressFamily, peer: Any) -> str:

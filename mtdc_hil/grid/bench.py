@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from numbers import Real
+from typing import Protocol
 
 from firmware_interface.codec import Command
 from firmware_interface.register_map import Option, ReactiveControl
@@ -14,10 +15,19 @@ from mtdc_hil.grid.capabilities import Capabilities
 from mtdc_hil.grid.dynamics import LineDynamics, StationDynamics
 from mtdc_hil.grid.laws import Law, Reactive
 from mtdc_hil.grid.limits import CurrentLimits, Limiter
-from mtdc_hil.grid.link import Link
 from mtdc_hil.grid.mqtt import MqttSettings
 from mtdc_hil.grid.settings import SafeStop, SupervisorSettings
 from mtdc_hil.grid.topology import connected_groups
+
+
+class Link(Protocol):
+    """How a station is reached. Only `devices` knows more of it."""
+
+    @property
+    def url(self) -> str: ...
+
+    @property
+    def endpoint(self) -> object: ...
 
 
 @dataclass(frozen=True)

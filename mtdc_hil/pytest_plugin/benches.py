@@ -4,8 +4,9 @@ from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 from mtdc_hil.control.decision import Cycle
+from mtdc_hil.devices.link import link_of
+from mtdc_hil.devices.modbus.link import TcpEndpoint
 from mtdc_hil.errors import DeviceError, InputError
-from mtdc_hil.grid.link import TcpEndpoint
 from mtdc_hil.pytest_plugin.arguments import incident_of, seconds_of
 from mtdc_hil.pytest_plugin.messages import plain_errors, skip_on_hardware
 from mtdc_hil.pytest_plugin.meters import History, Meter
@@ -155,7 +156,7 @@ class SimulatedDevices(_Fixture):
     @plain_errors
     def address(self, station: str) -> Address:
         bench = self._testbed.bench
-        link = bench.stations[name_in(bench, "station", station)].link
+        link = link_of(bench.stations[name_in(bench, "station", station)])
         assert link and isinstance(link.endpoint, TcpEndpoint)
         return Address(link.endpoint.host, link.endpoint.port, link.unit)
 

@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mtdc_hil.control.decision import Cycle, Health, StationView
+from mtdc_hil.devices.link import profile_of
 from mtdc_hil.errors import DeviceError, InputError
 from mtdc_hil.grid.bench import Station
-from mtdc_hil.grid.profile import OWN_MAP
 from mtdc_hil.pytest_plugin.messages import skip_on_hardware
 from mtdc_hil.reading.spelling import quoted
 from mtdc_hil.scenarios.signals import NO_HEALTH, find_probes, needs_supervisor, probes_of
@@ -132,7 +132,7 @@ class BoardMeter(Meter):
 
 def _reported(station: Station, view: StationView) -> Signals:
     """Without the values that the link makes up for a device whose profile lacks them."""
-    has = (station.link.profile if station.link else OWN_MAP).named
+    has = profile_of(station).named
     status = None if view.health in _SILENT else view.status
     keys = ["u_dc", "i_dc", "p_dc", *(key for key in ("u_ac", "p_ac", "q_ac", "i_d", "i_q") if key in has)]
     signals: Signals = {key: getattr(status, key, math.nan) for key in keys}

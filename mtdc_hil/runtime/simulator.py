@@ -9,19 +9,17 @@ from collections.abc import AsyncIterator, Callable, Iterator
 from dataclasses import replace
 from time import perf_counter
 
+from mtdc_hil.devices import transports
 from mtdc_hil.devices.connect import stations_by_endpoint
-from mtdc_hil.devices.modbus.listener import serve_units
-from mtdc_hil.devices.modbus.served import served_unit
-from mtdc_hil.devices.sockets import is_loopback, socket_trouble
-from mtdc_hil.devices.udp.server import UdpServer, serve_datagrams
+from mtdc_hil.devices.device import Server
+from mtdc_hil.devices.link import LOOPBACK, Endpoint, Link, Members, profile_of
+from mtdc_hil.devices.modbus.link import TcpEndpoint
+from mtdc_hil.devices.sockets import socket_trouble
 from mtdc_hil.errors import DeviceError
 from mtdc_hil.grid.bench import Bench, Station
-from mtdc_hil.grid.link import LOOPBACK, Endpoint, Link, SerialEndpoint, TcpEndpoint, UdpEndpoint
-from mtdc_hil.grid.profile import OWN_MAP
 from mtdc_hil.plant.simulation import Simulation
 
 Hook = Callable[[], None]
-Members = list[tuple[Station, Link]]
 
 _LOGGER = logging.getLogger("mtdc_hil.sim")
 _TICKS = (0.002, 0.01)  # the shortest and the longest time between samples
@@ -37,7 +35,7 @@ class Simulator:
     def __init__(self, simulation: Simulation, before_step: Hook | None = None) -> None:
         self._simulation = simulation
         self._before_step = before_step
-        self._udp_servers: list[UdpServer] = []
+        self._servers: list[Server] = []
         self.time_lost = 0.0  # seconds by which it has fallen behind real time for good
 
     @contextlib.asynccontextmanager
@@ -52,7 +50,7 @@ class Simulator:
     def serve_on_free_ports(self, bench: Bench) -> contextlib.AbstractAsyncContextManager[Bench]:
         """The same on Modbus TCP, with a free loopback port for each station. Profiles are kept."""
         free = TcpEndpoint(LOOPBACK, 0)
-        links = [(s, Link(free, profile=s.link.profile if s.link else OWN_MAP)) for s in bench.stations.values()]
+        links = [(s, Link(free, profile=profile_of(s))) for s in bench.stations.values()]
         return self._serve(bench, [(free, [member]) for member in links], None)
 
     @contextlib.asynccontextmanager
@@ -62,10 +60,10 @@ class Simulator:
         stations: dict[str, Station] = {}
         async with contextlib.AsyncExitStack() as stack:
             # Links that can be served as they stand have the first claim on their ports.
-            for endpoint, members in sorted(groups, key=lambda group: _local(group[0], host) != group[0]):
-                opened = await self._open_near(stack, endpoint, _local(endpoint, host), members)
+            for endpoint, members in sorted(groups, key=lambda group: group[0].local(host) != group[0]):
+                opened = await self._open(stack, endpoint, members, host)
                 stations |= {s.name: replace(s, link=replace(link, endpoint=opened)) for s, link in members}
-            lock_step = any(isinstance(endpoint, UdpEndpoint) and endpoint.lock_step for endpoint, _ in groups)
+            lock_step = any(endpoint.lock_step for endpoint, _ in groups)
             keep_time = self._follow_supervisor if lock_step else self._follow_clock
             try:
                 async with asyncio.TaskGroup() as tasks:
@@ -75,30 +73,19 @@ class Simulator:
             except BaseExceptionGroup as failures:
                 raise failures.exceptions[0] from failures.exceptions[0].__cause__
 
-    async def _open_near(
-        self, stack: contextlib.AsyncExitStack, asked: Endpoint, local: Endpoint, members: Members
+    async def _open(
+        self, stack: contextlib.AsyncExitStack, endpoint: Endpoint, members: Members, host: str | None
     ) -> Endpoint:
-        """Real boards mostly all have port 502, which one address has only once, and often only for root."""
         try:
-            return await self._open(stack, local, members)
-        except DeviceError:
-            if isinstance(local, TcpEndpoint) and _local(asked, None) != asked != local:
-                return await self._open(stack, replace(local, port=0), members)
-            raise
-
-    async def _open(self, stack: contextlib.AsyncExitStack, endpoint: Endpoint, members: Members) -> Endpoint:
-        try:
-            if isinstance(endpoint, UdpEndpoint):
-                boards = {link.unit: self._simulation.boards[station.name] for station, link in members}
-                self._udp_servers.append(await stack.enter_async_context(serve_datagrams(endpoint, boards)))
-                return endpoint
-            units = {link.unit: served_unit(self._simulation.boards[s.name], link.profile, s) for s, link in members}
-            return await stack.enter_async_context(serve_units(endpoint, units))
+            server = await stack.enter_async_context(transports.serve(endpoint, members, self._simulation.boards, host))
         except (OSError, UnicodeError) as error:
+            where = f'station "{members[0][0].name}" at {endpoint.local(host)}'
             raise DeviceError(
-                f'cannot serve station "{members[0][0].name}" at {endpoint}: {socket_trouble(error).rstrip(".")}. '
+                f"cannot serve {where}: {socket_trouble(error).rstrip('.')}. "
                 "Stop any other simulator that is there, or change the station's link."
             ) from None
+        self._servers.append(server)
+        return server.endpoint
 
     def _advance(self, seconds: float) -> None:
         if self._before_step:
@@ -107,7 +94,7 @@ class Simulator:
 
     async def _follow_supervisor(self, period: float) -> None:
         while True:
-            await self._udp_servers[0].exchange(self._simulation.time)
+            await self._servers[0].exchange(self._simulation.time)
             self._advance(period)
 
     async def _follow_clock(self, period: float) -> None:
@@ -126,18 +113,9 @@ class Simulator:
             seconds = min(max(now - reached, 0.0), _LONGEST_ADVANCE)
             self._advance(seconds)
             reached += seconds
-            for server in self._udp_servers:
+            for server in self._servers:
                 server.send(self._simulation.time)
             busy = perf_counter() - now
-
-
-def _local(endpoint: Endpoint, host: str | None) -> Endpoint:
-    """Where to listen for a link, which may name a real board's address."""
-    if isinstance(endpoint, SerialEndpoint):
-        return endpoint
-    if host and isinstance(endpoint, TcpEndpoint):
-        return replace(endpoint, host=host)
-    return endpoint if is_loopback(endpoint.host) else replace(endpoint, host=LOOPBACK)
 
 
 def serve_on_loopback(

@@ -6,10 +6,12 @@ import pytest
 
 from firmware_interface.codec import Command, Status, encode_command, encode_status
 from firmware_interface.register_map import State
-from mtdc_hil.devices.probe import modbus, probe, search
-from mtdc_hil.devices.probe.patterns import misordered
-from mtdc_hil.grid.link import Link
-from mtdc_hil.grid.profile import OWN_MAP
+from mtdc_hil.devices.link import Link
+from mtdc_hil.devices.modbus import probe as modbus
+from mtdc_hil.devices.modbus.probe import search
+from mtdc_hil.devices.modbus.probe.patterns import misordered
+from mtdc_hil.devices.profile import OWN_MAP
+from mtdc_hil.devices.transports import probe
 from tests.support.benches import edited
 from tests.support.profiles import EXAMPLE, profile_from
 from tests.support.wire import KINDS, Memory, Wire, in_loop

@@ -2,9 +2,9 @@ import re
 
 import pytest
 
+from mtdc_hil.devices.modbus.link import SerialEndpoint
 from mtdc_hil.devices.review import review_links
 from mtdc_hil.grid.findings import Severity
-from mtdc_hil.grid.link import SerialEndpoint
 from tests.support.benches import FOUR_TERMINAL, bench_from, edited
 from tests.support.profiles import EXAMPLE, PLAIN, lab_bench_with
 from tests.support.wire import linked

@@ -9,10 +9,10 @@ import sys
 import pytest
 import serial
 
-from mtdc_hil.devices.connect import open_registers
 from mtdc_hil.devices.device import LinkError
+from mtdc_hil.devices.modbus.client import open_registers
 from mtdc_hil.devices.sockets import socket_trouble
-from mtdc_hil.grid.link import parse_link
+from mtdc_hil.devices.transports import parse_link
 from tests.support.benches import LAB_BENCH, edited
 from tests.support.program import ROOT
 from tests.support.wire import Memory, Wire, free_port, in_loop

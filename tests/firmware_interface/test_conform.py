@@ -7,10 +7,10 @@ import pytest
 
 from firmware_interface.codec import Command, decode_command, decode_status, encode_command
 from firmware_interface.register_map import Control, OnTimeout, State
-from mtdc_hil.devices.connect import open_registers
+from mtdc_hil.devices.modbus.client import open_registers
+from mtdc_hil.devices.transports import parse_link
 from mtdc_hil.errors import DeviceError
 from mtdc_hil.grid.findings import Severity
-from mtdc_hil.grid.link import parse_link
 from mtdc_hil.plant.board import Board
 from mtdc_hil.plant.events import StationTrip
 from mtdc_hil.plant.simulation import Simulation

@@ -12,7 +12,7 @@ from mtdc_hil.control.decision import Mode
 from mtdc_hil.control.inbox import RequestInbox
 from mtdc_hil.devices.device import LinkError, before_write
 from mtdc_hil.devices.modbus.served import BoardUnit
-from mtdc_hil.grid.link import parse_link
+from mtdc_hil.devices.transports import parse_link
 from mtdc_hil.grid.settings import SupervisorSettings
 from mtdc_hil.plant.simulation import Simulation
 from mtdc_hil.runtime.simulator import Simulator

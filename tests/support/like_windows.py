@@ -41,7 +41,7 @@ if __name__ == "__main__":
     if hasattr(os, "process_cpu_count"):
         os.process_cpu_count = os.cpu_count  # as on Windows; Linux's needs sched_getaffinity
     with mock.patch("sys.platform", "win32"):
-        import mtdc_hil.devices.serial_port  # noqa: F401
+        import mtdc_hil.devices.modbus.serial_port  # noqa: F401
     from mtdc_hil.cli.app import main
 
     sys.exit(main())

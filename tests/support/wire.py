@@ -10,11 +10,12 @@ from dataclasses import replace
 from firmware_interface.board import RegisterError
 from mtdc_hil.devices.connect import open_links
 from mtdc_hil.devices.device import LinkError
+from mtdc_hil.devices.link import Link
 from mtdc_hil.devices.modbus.framing import Frame, RtuFraming, TcpFraming, request_size
+from mtdc_hil.devices.modbus.link import SerialEndpoint, TcpEndpoint
 from mtdc_hil.devices.modbus.served import respond
+from mtdc_hil.devices.profile import OWN_MAP
 from mtdc_hil.devices.pseudo_terminal import PseudoTerminal
-from mtdc_hil.grid.link import Link, SerialEndpoint, TcpEndpoint
-from mtdc_hil.grid.profile import OWN_MAP
 
 KINDS = ("tcp", "rtu-tcp", "serial")
 DEADLINE = 60.0

@@ -5,12 +5,12 @@ from collections.abc import Awaitable, Callable, Mapping
 from dataclasses import dataclass
 
 from firmware_interface.board import ServedBoard
-from mtdc_hil.devices.device import LinkError, Links
-from mtdc_hil.devices.modbus.device import ModbusDevice
-from mtdc_hil.devices.modbus.pdu import EXCEPTION_BIT, ExceptionReply, Request
+from mtdc_hil.devices.device import LinkError, Links, before_write
+from mtdc_hil.devices.link import profile_of
+from mtdc_hil.devices.modbus.client import ModbusDevice
+from mtdc_hil.devices.modbus.pdu import EXCEPTION_BIT, WRITE_MANY, ExceptionReply, Request
 from mtdc_hil.devices.modbus.served import ServedUnit, respond, served_unit
 from mtdc_hil.grid.bench import Bench
-from mtdc_hil.grid.profile import OWN_MAP
 
 Sleep = Callable[[float], Awaitable[object]]
 
@@ -19,7 +19,7 @@ def memory_links(bench: Bench, boards: Mapping[str, ServedBoard], sleep: Sleep =
     """No call ever waits, except that one to a silent board awaits `sleep(timeout)` before it fails."""
     devices = {}
     for name, station in bench.stations.items():
-        profile = station.link.profile if station.link else OWN_MAP
+        profile = profile_of(station)
         client = _Client(name, served_unit(boards[name], profile, station), bench.supervisor.timeout, sleep)
         devices[name] = ModbusDevice(station, profile, client)
     return Links(devices)
@@ -33,6 +33,8 @@ class _Client:
     sleep: Sleep
 
     async def exchange(self, request: Request) -> bytes:
+        if request.pdu[0] == WRITE_MANY:
+            before_write.get()()
         reply = respond(self.unit, request.pdu)
         if reply is None:
             await self.sleep(self.timeout)

@@ -8,7 +8,7 @@ import struct
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
-from mtdc_hil.grid.signal import Signal
+from mtdc_hil.devices.profile.signal import Signal
 
 
 class Batch:

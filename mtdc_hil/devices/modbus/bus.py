@@ -5,8 +5,9 @@ import itertools
 from collections.abc import Awaitable, Iterable
 
 from mtdc_hil.devices.device import LinkError, before_write
-from mtdc_hil.devices.modbus.connection import EVICTED, Connection, has_rtu_framing
+from mtdc_hil.devices.modbus.connection import EVICTED, Connection
 from mtdc_hil.devices.modbus.framing import RTU_OVERHEAD, Frame
+from mtdc_hil.devices.modbus.link import ModbusEndpoint, SerialEndpoint
 from mtdc_hil.devices.modbus.pdu import (
     EXCEPTION_BIT,
     READ_HOLDING,
@@ -22,7 +23,6 @@ from mtdc_hil.devices.modbus.turns import Turns
 from mtdc_hil.devices.modbus.unit import Unit
 from mtdc_hil.devices.notices import Notices
 from mtdc_hil.devices.sockets import socket_trouble
-from mtdc_hil.grid.link import ModbusEndpoint, SerialEndpoint
 
 _RECONNECT_AFTER = 0.1
 _GATEWAY_SILENT = "no unit answers. If only one is dead, the gateway is waiting for it: set its time-out to about 50 ms"
@@ -45,7 +45,7 @@ class Bus:
         self._timeout = timeout
         self._units = {unit: Unit() for unit in units}
         self._shared = len(self._units) > 1
-        self._rtu = has_rtu_framing(endpoint)
+        self._rtu = endpoint.rtu_framing
         # Not begun anew with a connection: a gateway can deliver the last one's reply on the next.
         self._transactions = itertools.count()
         self._markers = itertools.count()

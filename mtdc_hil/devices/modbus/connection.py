@@ -10,9 +10,9 @@ from time import perf_counter
 from typing import cast
 
 from mtdc_hil.devices.modbus.framing import Frame, FramingError, RtuFraming, TcpFraming, reply_size
+from mtdc_hil.devices.modbus.link import ModbusEndpoint, TcpEndpoint
 from mtdc_hil.devices.modbus.pdu import Request
-from mtdc_hil.devices.serial_port import SerialTransport
-from mtdc_hil.grid.link import ModbusEndpoint, SerialEndpoint, TcpEndpoint
+from mtdc_hil.devices.modbus.serial_port import SerialTransport
 
 EVICTED = "the device closed the connection. If it allows only one, another client has evicted us"
 _UNPLUGGED = "the port went away. Is the adapter unplugged?"
@@ -20,10 +20,6 @@ _NOT_MODBUS_TCP = "the bytes that came are not Modbus TCP. If they are RTU frame
 _MISMATCH = "a reply came that belongs to another request, so replies are late or crossed"
 _LAST_LOOK = 0.005
 _NO_LINGER = struct.pack("HH" if sys.platform == "win32" else "ii", 1, 0)
-
-
-def has_rtu_framing(endpoint: ModbusEndpoint) -> bool:
-    return isinstance(endpoint, SerialEndpoint) or endpoint.rtu_framing
 
 
 class Connection(asyncio.Protocol):
@@ -36,7 +32,7 @@ class Connection(asyncio.Protocol):
         self._endpoint = endpoint
         self._on_stray = on_stray
         self._loop = asyncio.get_running_loop()
-        self._rtu = has_rtu_framing(endpoint)
+        self._rtu = endpoint.rtu_framing
         self._framing = RtuFraming(reply_size) if self._rtu else TcpFraming()
         self._transport: asyncio.Transport
         self._asked: Request

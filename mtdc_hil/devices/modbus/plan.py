@@ -2,7 +2,7 @@
 
 import contextlib
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from itertools import pairwise
 
@@ -10,14 +10,8 @@ from firmware_interface.codec import CodecError
 from firmware_interface.register_map import Control
 from mtdc_hil.devices.modbus.batch import Batch
 from mtdc_hil.devices.modbus.pdu import READ_HOLDING, READ_INPUT, Request, read_request, write_request
-from mtdc_hil.grid.profile import COMMAND_SEQUENCE, FILL, SEQUENCE_END, SETPOINT_SIGNALS, Profile
-from mtdc_hil.grid.signal import Signal
-
-Values = Mapping[str, float]
-
-
-def exponent_of(signal: Signal, values: Values) -> float:
-    return values[signal.scale_register.name] if signal.scale_register else 0
+from mtdc_hil.devices.profile import FILL, SETPOINT_SIGNALS, Profile, runs_of
+from mtdc_hil.devices.profile.signal import Signal, Values
 
 
 def readable(profile: Profile, is_input: bool) -> set[int]:
@@ -26,18 +20,6 @@ def readable(profile: Profile, is_input: bool) -> set[int]:
     defined = sorted({address for s in signals if s.is_input == is_input for address in s.span})
     gaps = (range(low + 1, high) for low, high in pairwise(defined))
     return set(defined).union(*(gap for gap in gaps if len(gap) <= profile.longest_gap))
-
-
-def _runs(signals: Iterable[Signal], longest: int, bridges: set[int]) -> list[list[Signal]]:
-    """Signals that can share a request. No value is split between two, where it could tear."""
-    runs: list[list[Signal]] = []
-    for signal in sorted(signals, key=lambda s: s.address):
-        fits = runs and signal.span.stop - runs[-1][0].address <= longest
-        if fits and bridges.issuperset(range(runs[-1][-1].span.stop, signal.address)):
-            runs[-1].append(signal)
-        else:
-            runs.append([signal])
-    return runs
 
 
 class ReadPlan:
@@ -49,7 +31,7 @@ class ReadPlan:
         size = 0
         for is_input, function in ((False, READ_HOLDING), (True, READ_INPUT)):
             in_table = (signal for signal in wanted if signal.is_input == is_input)
-            for run in _runs(in_table, profile.longest_read, readable(profile, is_input)):
+            for run in runs_of(in_table, profile.longest_read, readable(profile, is_input)):
                 start, count = run[0].address, run[-1].span.stop - run[0].address
                 self.requests.append(read_request(function, start, count))
                 offsets |= {signal: size + 2 * (signal.address - start) for signal in run}
@@ -77,18 +59,13 @@ class ReadPlan:
 def _decode(data: bytes, offsets: Iterable[tuple[Signal, int]]) -> dict[str, float]:
     values: dict[str, float] = {}
     for signal, offset in offsets:
-        scale = signal.scale_register
-        values[signal.name] = signal.decode(data, offset, values[scale.name] if scale else 0)
+        values[signal.name] = signal.decode(data, offset, signal.exponent_in(values))
     return values
 
 
 class WritePlan:
     def __init__(self, profile: Profile) -> None:
-        # What puts a command into force goes last, when the rest of it is there.
-        rank = {"control": 1, COMMAND_SEQUENCE: 2, SEQUENCE_END: 3}
-        runs = _runs(profile.command, profile.longest_write, set())
-        self.runs = sorted(runs, key=lambda run: max(rank.get(signal.name, 0) for signal in run))
-        self._batches = [(run, Batch.of(run)) for run in self.runs]
+        self._batches = [(run, Batch.of(run)) for run in profile.writes]
 
     def requests(self, values: Values) -> list[Request]:
         """Raises CodecError if any value does not fit, so that no part of such a command is sent."""
@@ -102,5 +79,4 @@ class WritePlan:
 def encode(signal: Signal, values: Values) -> bytes:
     if signal.constant is not None:
         return signal.encode(signal.constant)
-    scale = signal.scale_register
-    return signal.encode(values[signal.name], values[scale.name] if scale else 0)
+    return signal.encode(values[signal.name], signal.exponent_in(values))

@@ -1,27 +1,24 @@
 """What a simulated device answers to each request. No I/O."""
 
-from typing import Any, Protocol
+from typing import Protocol
 
 from pymodbus.constants import ExcCodes
 
 from firmware_interface.board import NoAnswer, RegisterError, ServedBoard
-from firmware_interface.codec import CodecError, decode_command, decode_status, encode_command
-from firmware_interface.register_map import COMMAND_BLOCK, STATUS_BLOCK
+from firmware_interface.codec import CodecError
 from mtdc_hil.devices.modbus.pdu import EXCEPTION_BIT, HEAD, READ_HOLDING, READ_INPUT, WRITE_MANY, WRITE_ONE
-from mtdc_hil.devices.modbus.plan import encode, exponent_of, readable
-from mtdc_hil.grid.bench import Station
-from mtdc_hil.grid.full_scale import full_scales
-from mtdc_hil.grid.profile import (
-    COMMAND_SEQUENCE,
+from mtdc_hil.devices.modbus.plan import encode, readable
+from mtdc_hil.devices.profile import (
     LONGEST_READ,
     LONGEST_WRITE,
     OWN_MAP,
-    SEQUENCE_END,
-    SETPOINT_SIGNALS,
     UNUSED,
     Profile,
 )
-from mtdc_hil.grid.signal import Signal
+from mtdc_hil.devices.profile.full_scale import full_scales
+from mtdc_hil.devices.profile.signal import Signal
+from mtdc_hil.devices.profile.simulated import SimulatedDevice
+from mtdc_hil.grid.bench import Station
 
 _EXPONENTS = range(-10, 11)
 _HEADROOM = 2.5
@@ -54,14 +51,10 @@ class ProfileUnit:
     """A simulated board dressed in a profile, so that the profile can be tried before the device is at hand."""
 
     def __init__(self, board: ServedBoard, profile: Profile, station: Station) -> None:
-        self._board = board
+        self._device = SimulatedDevice(board, profile, station)
         self._profile = profile
         self._readable = {is_input: readable(profile, is_input) for is_input in (False, True)}
         self._exponents = {scale.name: _exponent(scale, profile, station) for scale in profile.scale_registers}
-        # What has no register is set on the device itself.
-        command = station.command()
-        self._built_in = {name: getattr(command, name) for name in SETPOINT_SIGNALS if name not in profile.named}
-        self._staged: dict[str, Any] = {}  # written, and waiting for the sequence
 
     def read(self, function: int, address: int, count: int) -> bytes:
         is_input, asked = function == READ_INPUT, range(address, address + count)
@@ -69,7 +62,7 @@ class ProfileUnit:
             raise RegisterError(ExcCodes.ILLEGAL_VALUE)
         if not self._readable[is_input].issuperset(asked):
             raise RegisterError(ExcCodes.ILLEGAL_ADDRESS)
-        values = self._values()
+        values = self._device.read() | self._exponents
         words: dict[int, bytes] = {}
         for signal in (*self._profile.signals, *self._profile.scale_registers):
             overlaps = signal.address < asked.stop and address < signal.span.stop
@@ -86,32 +79,11 @@ class ProfileUnit:
         if end - address > self._profile.longest_write:
             raise RegisterError(ExcCodes.ILLEGAL_VALUE)
         try:
-            self._staged |= {
-                s.name: s.decode(data, 2 * (s.address - address), exponent_of(s, self._exponents)) for s in written
-            }
-            if self._is_complete():
-                self._apply()
+            self._device.write(
+                {s.name: s.decode(data, 2 * (s.address - address), s.exponent_in(self._exponents)) for s in written}
+            )
         except CodecError:
             raise RegisterError(ExcCodes.ILLEGAL_VALUE) from None
-
-    def _is_complete(self) -> bool:
-        return all(name in self._staged for name in (COMMAND_SEQUENCE, SEQUENCE_END) if name in self._profile.named)
-
-    def _apply(self) -> None:
-        staged, self._staged = self._staged, {}
-        sequence = round(staged.get(COMMAND_SEQUENCE, self._board.command.sequence % 0xFFFF + 1))
-        if staged.get(SEQUENCE_END, sequence) != sequence:
-            raise CodecError("torn")
-        changes = {name: staged[name] for name in SETPOINT_SIGNALS if name in staged}
-        changes |= {name: round(changes[name]) for name in ("watchdog_ms", "options") if name in changes}
-        command = self._board.command._replace(sequence=sequence, **self._built_in, **changes)
-        self._board.write_registers(COMMAND_BLOCK.address, encode_command(command))
-
-    def _values(self) -> dict[str, float]:
-        status = decode_status(self._board.read_registers(STATUS_BLOCK.address, STATUS_BLOCK.count))
-        command = decode_command(self._board.read_registers(COMMAND_BLOCK.address, COMMAND_BLOCK.count))
-        sequences = dict.fromkeys((COMMAND_SEQUENCE, SEQUENCE_END), command.sequence)
-        return command._asdict() | status._asdict() | sequences | self._exponents
 
 
 def served_unit(board: ServedBoard, profile: Profile, station: Station) -> ServedUnit:

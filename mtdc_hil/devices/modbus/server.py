@@ -1,14 +1,83 @@
 """The device's side of Modbus: units behind one socket or serial line."""
 
 import asyncio
-from collections.abc import Mapping
+import contextlib
+import sys
+from collections.abc import AsyncIterator, Mapping
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
 from typing import cast
 
 from pymodbus.constants import ExcCodes
 
+from firmware_interface.board import ServedBoard
+from mtdc_hil.devices.device import Server
+from mtdc_hil.devices.link import Members
 from mtdc_hil.devices.modbus.framing import Frame, FramingError, RtuFraming, TcpFraming, request_size
+from mtdc_hil.devices.modbus.link import ModbusEndpoint, SerialEndpoint, TcpEndpoint
 from mtdc_hil.devices.modbus.pdu import EXCEPTION_BIT
-from mtdc_hil.devices.modbus.served import ServedUnit, respond
+from mtdc_hil.devices.modbus.serial_port import SerialTransport
+from mtdc_hil.devices.modbus.served import ServedUnit, respond, served_unit
+from mtdc_hil.devices.pseudo_terminal import PseudoTerminal, is_leftover
+
+
+@contextlib.asynccontextmanager
+async def serve(
+    asked: ModbusEndpoint, members: Members, boards: Mapping[str, ServedBoard], host: str | None
+) -> AsyncIterator[Server]:
+    units = {link.unit: served_unit(boards[station.name], link.profile, station) for station, link in members}
+    local = asked.local(host)
+    async with contextlib.AsyncExitStack() as stack:
+        try:
+            opened = await stack.enter_async_context(_listen(local, units))
+        except (OSError, UnicodeError):
+            # Real boards mostly all have port 502, which one address has only once, and often only for root.
+            if not (isinstance(local, TcpEndpoint) and asked.local(None) != asked != local):
+                raise
+            opened = await stack.enter_async_context(_listen(replace(local, port=0), units))
+        yield Server(opened)
+
+
+@contextlib.asynccontextmanager
+async def _listen(endpoint: ModbusEndpoint, units: Mapping[int, ServedUnit]) -> AsyncIterator[ModbusEndpoint]:
+    """Gives the endpoint that a client reaches. Port 0 takes a free one. Raises OSError if it cannot be opened."""
+    clients: set[asyncio.Transport] = set()
+    connection = partial(ServerConnection, units, clients, rtu=endpoint.rtu_framing)
+    server = None
+    try:
+        if isinstance(endpoint, TcpEndpoint):
+            server = await asyncio.get_running_loop().create_server(connection, endpoint.host, endpoint.port)
+            yield replace(endpoint, port=server.sockets[0].getsockname()[1])
+        else:
+            yield await _open_line(endpoint, connection())
+    finally:
+        if server:
+            server.close()
+            await asyncio.sleep(0)  # a client that has just been accepted joins `clients`
+        for client in list(clients):
+            client.abort()
+        await asyncio.sleep(0)
+
+
+async def _open_line(endpoint: SerialEndpoint, protocol: asyncio.Protocol) -> SerialEndpoint:
+    """A port that exists is served as it is. Otherwise a pseudo-terminal takes its name."""
+    path = Path(endpoint.path)
+    is_windows_port = "/" not in endpoint.path
+    is_real = sys.platform == "win32" if is_windows_port else _is_present(path)
+    if is_real:
+        await SerialTransport.open(endpoint, protocol)
+        return endpoint
+    # A link under /dev would stand in the way of the real adapter.
+    alias = None if is_windows_port or path.is_relative_to("/dev") else path
+    terminal = PseudoTerminal(protocol, alias)
+    return endpoint if alias else replace(endpoint, path=terminal.name)
+
+
+def _is_present(path: Path) -> bool:
+    if is_leftover(path):
+        path.unlink()
+    return path.exists()
 
 
 class ServerConnection(asyncio.Protocol):

@@ -3,17 +3,19 @@
 import asyncio
 import contextlib
 import socket
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from typing import Any
 
 from firmware_interface.codec import CodecError, Command, Status
-from mtdc_hil.devices.device import LinkError, before_write
+from mtdc_hil.devices.device import LinkError, Links, before_write
+from mtdc_hil.devices.link import Members
 from mtdc_hil.devices.notices import Notices
 from mtdc_hil.devices.sockets import facing, socket_trouble
 from mtdc_hil.devices.udp.codec import BadDatagram, Datagram, DatagramCodec, Drop
 from mtdc_hil.devices.udp.gate import Gate
-from mtdc_hil.grid.datagram import Report
-from mtdc_hil.grid.link import UdpEndpoint
+from mtdc_hil.devices.udp.layout import Report
+from mtdc_hil.devices.udp.link import UdpEndpoint
+from mtdc_hil.grid.settings import SupervisorSettings
 
 _LEAST_STEP_WAIT = 5.0  # a model in lock-step may be far slower than real time
 
@@ -33,12 +35,14 @@ async def listen_for(
     return transport, simulator
 
 
-class UdpLink(asyncio.DatagramProtocol):
-    def __init__(self, endpoint: UdpEndpoint, configured: Mapping[int, Command], timeout: float, period: float) -> None:
-        """`configured` has each unit's command from the bench file, for what the datagrams do not report."""
+class UdpLink(Links, asyncio.DatagramProtocol):
+    def __init__(self, endpoint: UdpEndpoint, members: Members, settings: SupervisorSettings) -> None:
+        super().__init__({station.name: UdpDevice(self, link.unit) for station, link in members})
+        configured = {link.unit: station.command() for station, link in members}  # for what datagrams do not report
         self.endpoint = endpoint
-        self._timeout = timeout
-        self._period = period
+        self.lock_step = endpoint.lock_step
+        self._timeout = timeout = settings.timeout
+        self._period = settings.period
         self._reports = DatagramCodec(endpoint.layout, Report, len(configured))
         self._commands = DatagramCodec(endpoint.layout, Command, len(configured))
         self._one_command = DatagramCodec(endpoint.layout, Command, 1)
@@ -85,7 +89,7 @@ class UdpLink(asyncio.DatagramProtocol):
             if loop.time() > give_up_at:
                 remedy = "Send the model's time as the second value."
                 raise LinkError(f"the time in the datagrams from {self.endpoint} stays at {step.mark:g} s. {remedy}")
-            self.send()
+            self.end_cycle()
 
     async def measurement(self, seen: Datagram | None) -> Datagram:
         """A datagram that is fresh, and is not the one already `seen`."""
@@ -112,7 +116,7 @@ class UdpLink(asyncio.DatagramProtocol):
         self.last_commands[unit] = command
         self._staged[unit] = before_write.get()
 
-    def send(self) -> None:
+    def end_cycle(self) -> None:
         """Sequence 0 marks a station with no new command, so that a restarted model is never given an old one."""
         answered = self._step or self._latest
         if self._transport is None or answered is None or not (self._staged or self.endpoint.lock_step):
@@ -203,3 +207,6 @@ class UdpDevice:
 
     async def write_command(self, command: Command) -> None:
         self._link.stage(self._unit, command)
+
+
+connect = UdpLink

@@ -8,7 +8,7 @@ from enum import StrEnum
 from typing import Generic, NamedTuple, TypeVar
 
 from firmware_interface.codec import CodecError, Command
-from mtdc_hil.grid.datagram import LEADING_VALUES, PRESETS, Layout, Report
+from mtdc_hil.devices.udp.layout import LEADING_VALUES, PRESETS, Layout, Report
 
 COUNTER_WRAP = 0x10000  # counters and sequences stay exact in a 32-bit float
 _VILLAS_VERSION = 0x20

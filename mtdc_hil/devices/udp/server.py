@@ -9,18 +9,21 @@ from typing import Any
 from firmware_interface.board import NoAnswer, RegisterError, ServedBoard
 from firmware_interface.codec import CodecError, Command, decode_status, encode_command
 from firmware_interface.register_map import COMMAND_BLOCK, STATUS_BLOCK
+from mtdc_hil.devices.device import Server
+from mtdc_hil.devices.link import Members
 from mtdc_hil.devices.sockets import facing
 from mtdc_hil.devices.udp.codec import COUNTER_WRAP, BadDatagram, DatagramCodec
 from mtdc_hil.devices.udp.gate import Gate
-from mtdc_hil.grid.datagram import Report
-from mtdc_hil.grid.link import UdpEndpoint
+from mtdc_hil.devices.udp.layout import Report
+from mtdc_hil.devices.udp.link import UdpEndpoint
 
 _REPEAT_AFTER = 0.1  # in lock-step, a step that is not answered is sent again
 _SENDER_TIMEOUT = 0.5
 
 
-class UdpServer(asyncio.DatagramProtocol):
+class UdpServer(Server, asyncio.DatagramProtocol):
     def __init__(self, endpoint: UdpEndpoint, boards: Mapping[int, ServedBoard], sender: socket.socket) -> None:
+        super().__init__(endpoint)
         self._boards = dict(sorted(boards.items()))
         self._reports = DatagramCodec(endpoint.layout, Report, len(boards))
         self._commands = DatagramCodec(endpoint.layout, Command, len(boards))
@@ -40,7 +43,6 @@ class UdpServer(asyncio.DatagramProtocol):
             self._send_last()
 
     async def exchange(self, time: float) -> None:
-        """Send a step, and wait until the supervisor has answered it."""
         self._answered.clear()
         self.send(time)
         while not self._answered.is_set():
@@ -74,14 +76,16 @@ def _report(board: ServedBoard) -> Report:
 
 
 @contextlib.asynccontextmanager
-async def serve_datagrams(endpoint: UdpEndpoint, boards: Mapping[int, ServedBoard]) -> AsyncIterator[UdpServer]:
-    """Raises OSError if the port cannot be opened."""
+async def serve(
+    asked: UdpEndpoint, members: Members, boards: Mapping[str, ServedBoard], host: str | None
+) -> AsyncIterator[Server]:
+    endpoint, units = asked.local(host), {link.unit: boards[station.name] for station, link in members}
     # Sending has a socket of its own: on Windows, a datagram to a closed port can end the reading of its socket.
     with socket.socket(socket.AF_INET6 if ":" in endpoint.host else socket.AF_INET, socket.SOCK_DGRAM) as sender:
         sender.setblocking(False)
         sender.bind((endpoint.host, 0))
         transport, server = await asyncio.get_running_loop().create_datagram_endpoint(
-            lambda: UdpServer(endpoint, boards, sender), local_addr=(endpoint.host, endpoint.port)
+            lambda: UdpServer(endpoint, units, sender), local_addr=(endpoint.host, endpoint.port)
         )
         try:
             yield server

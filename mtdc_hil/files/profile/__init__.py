@@ -2,10 +2,10 @@
 
 from itertools import pairwise
 
+from mtdc_hil.devices.profile import COMMAND_SEQUENCE, EXPECT, FILL, SEQUENCE_END, UNUSED, Profile
+from mtdc_hil.devices.profile.signal import Signal
 from mtdc_hil.files.profile.rows import HEADER_EXAMPLE, RowReader, is_header
 from mtdc_hil.files.profile.settings import read_settings
-from mtdc_hil.grid.profile import COMMAND_SEQUENCE, EXPECT, FILL, SEQUENCE_END, UNUSED, Profile
-from mtdc_hil.grid.signal import Signal
 from mtdc_hil.reading.csv_table import read_table
 from mtdc_hil.reading.text import MEGABYTE, decode
 from mtdc_hil.reading.toml_file import mistake

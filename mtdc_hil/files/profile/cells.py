@@ -4,8 +4,8 @@ import re
 import struct
 from enum import IntEnum
 
+from mtdc_hil.devices.profile.signal import RegisterType
 from mtdc_hil.files.profile.settings import Numbering, choose, is_hexadecimal, whole_number
-from mtdc_hil.grid.signal import RegisterType
 from mtdc_hil.reading.numbers import parse_number
 from mtdc_hil.reading.spelling import folded, quoted
 from mtdc_hil.reading.units import AmbiguousUnitError, unit_factor

@@ -8,6 +8,17 @@ from enum import IntEnum
 from typing import TypeVar
 
 from firmware_interface.register_map import COMMAND_BLOCK, STATUS_BLOCK
+from mtdc_hil.devices.profile import (
+    CODED_SIGNALS,
+    COMMAND_SEQUENCE,
+    COMMAND_SIGNALS,
+    EXPECT,
+    FILL,
+    SEQUENCE_END,
+    STATUS_SIGNALS,
+    UNUSED,
+)
+from mtdc_hil.devices.profile.signal import RegisterType, Signal
 from mtdc_hil.errors import InputError
 from mtdc_hil.files.profile.cells import (
     SIGNS,
@@ -21,17 +32,6 @@ from mtdc_hil.files.profile.cells import (
     unit_of,
 )
 from mtdc_hil.files.profile.settings import Settings, byte_order, choose, is_like_a_setting
-from mtdc_hil.grid.profile import (
-    CODED_SIGNALS,
-    COMMAND_SEQUENCE,
-    COMMAND_SIGNALS,
-    EXPECT,
-    FILL,
-    SEQUENCE_END,
-    STATUS_SIGNALS,
-    UNUSED,
-)
-from mtdc_hil.grid.signal import RegisterType, Signal
 from mtdc_hil.reading.csv_table import CsvTable
 from mtdc_hil.reading.numbers import plain
 from mtdc_hil.reading.spelling import folded_keyword, quoted

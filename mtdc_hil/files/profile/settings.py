@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from enum import Enum
 from typing import Any, TypeVar
 
-from mtdc_hil.grid.profile import LONGEST_READ, LONGEST_WRITE
-from mtdc_hil.grid.signal import ByteOrder
+from mtdc_hil.devices.profile import LONGEST_READ, LONGEST_WRITE
+from mtdc_hil.devices.profile.signal import ByteOrder
 from mtdc_hil.reading.numbers import parse_number, plain
 from mtdc_hil.reading.spelling import folded_keyword, quoted, suggest
 from mtdc_hil.reading.toml_file import mistake

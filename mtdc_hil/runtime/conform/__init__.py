@@ -5,12 +5,12 @@ from collections.abc import Awaitable
 
 from firmware_interface.codec import CodecError, Command
 from firmware_interface.register_map import Flag, OnTimeout
-from mtdc_hil.devices.connect import open_registers
 from mtdc_hil.devices.device import LinkError
+from mtdc_hil.devices.link import Link
+from mtdc_hil.devices.modbus.client import open_registers
 from mtdc_hil.devices.modbus.pdu import GATEWAY_CODES, ExceptionReply
 from mtdc_hil.errors import DeviceError
 from mtdc_hil.grid.findings import Finding, Severity
-from mtdc_hil.grid.link import Link
 from mtdc_hil.runtime.conform.checks import Departure, takes_a_stop, write_checks
 from mtdc_hil.runtime.conform.stopped_board import NotStoppedError, StoppedBoard, as_stop
 

@@ -9,8 +9,8 @@ import pytest
 from mtdc_hil.devices.device import LinkError
 from mtdc_hil.devices.modbus.bus import Bus, RegisterClient
 from mtdc_hil.devices.modbus.framing import Frame, RtuFraming
+from mtdc_hil.devices.modbus.link import SerialEndpoint, TcpEndpoint
 from mtdc_hil.devices.modbus.pdu import ExceptionReply, write_request
-from mtdc_hil.grid.link import SerialEndpoint, TcpEndpoint
 from tests.support.wire import KINDS, Memory, OneBehind, Wire, eventually, free_port, in_loop, until
 
 every_kind = pytest.mark.parametrize("kind", KINDS)

@@ -14,8 +14,8 @@ from mtdc_hil.devices.modbus.framing import Frame, FramingError, RtuFraming, Tcp
 from mtdc_hil.devices.modbus.pdu import read_request, write_request
 from mtdc_hil.devices.modbus.plan import ReadPlan, WritePlan
 from mtdc_hil.devices.modbus.served import respond
+from mtdc_hil.devices.profile import OWN_MAP, STATUS_SIGNALS
 from mtdc_hil.files.profile import parse_profile
-from mtdc_hil.grid.profile import OWN_MAP, STATUS_SIGNALS
 from tests.support.program import CONFIG
 from tests.support.wire import Memory
 

@@ -7,9 +7,8 @@ import pytest
 
 from firmware_interface.register_map import Control, State
 from mtdc_hil.devices.device import LinkError
-from mtdc_hil.devices.modbus.device import status_plan
 from mtdc_hil.devices.modbus.pdu import HEAD
-from mtdc_hil.devices.modbus.plan import WritePlan
+from mtdc_hil.devices.modbus.plan import ReadPlan
 from tests.support.benches import edited
 from tests.support.profiles import EXAMPLE, PLAIN, lab_bench_with, profile_from
 from tests.support.wire import Memory, Wire, in_loop, linked, links_of
@@ -133,11 +132,12 @@ async def test_three_registers_are_enough(tmp_path):
     ids=range(6),
 )
 def test_reads_are_merged_as_far_as_the_device_allows(text, reads):
-    assert [HEAD.unpack(request.pdu) for request in status_plan(profile_from(text)).requests] == reads
+    profile = profile_from(text)
+    assert [HEAD.unpack(request.pdu) for request in ReadPlan(profile, profile.polled).requests] == reads
 
 
 def test_the_control_word_is_written_after_its_references():
-    runs = WritePlan(profile_from(edited(EXAMPLE, "control,40101", "control,40090"))).runs
+    runs = profile_from(edited(EXAMPLE, "control,40101", "control,40090")).writes
     assert [[signal.name for signal in run] for run in runs] == [["p_ref", "u_ref", "droop"], ["control"]]
 
 

@@ -13,8 +13,8 @@ from pymodbus.simulator import DataType, SimData, SimDevice
 
 from firmware_interface.codec import Command, encode_command
 from firmware_interface.register_map import Control, State
-from mtdc_hil.devices.probe import probe
-from mtdc_hil.grid.link import SerialEndpoint, TcpEndpoint
+from mtdc_hil.devices.modbus.link import SerialEndpoint, TcpEndpoint
+from mtdc_hil.devices.transports import probe
 from mtdc_hil.plant.simulation import Simulation
 from mtdc_hil.runtime.simulator import Simulator
 from tests.support.benches import FOUR_TERMINAL, bench_from

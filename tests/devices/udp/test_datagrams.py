@@ -12,12 +12,13 @@ import pytest
 from firmware_interface.codec import CodecError, Command
 from firmware_interface.register_map import Control, State
 from mtdc_hil.devices.device import LinkError
-from mtdc_hil.devices.probe import probe
+from mtdc_hil.devices.link import Link
+from mtdc_hil.devices.transports import probe
 from mtdc_hil.devices.udp import client
 from mtdc_hil.devices.udp.codec import BadDatagram, DatagramCodec
 from mtdc_hil.devices.udp.gate import Gate
-from mtdc_hil.grid.datagram import Layout, Report
-from mtdc_hil.grid.link import Link, UdpEndpoint
+from mtdc_hil.devices.udp.layout import Layout, Report
+from mtdc_hil.devices.udp.link import UdpEndpoint
 from tests.support.benches import LAB_BENCH, bench_from
 from tests.support.wire import eventually, free_port, in_loop, linked, links_of
 

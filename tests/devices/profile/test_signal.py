@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from firmware_interface.codec import CodecError
-from mtdc_hil.grid.signal import ByteOrder, RegisterType, Signal
+from mtdc_hil.devices.profile.signal import ByteOrder, RegisterType, Signal
 
 
 @pytest.mark.parametrize(

@@ -6,14 +6,14 @@ from typing import Any
 
 from firmware_interface.codec import CodecError
 from mtdc_hil.devices.device import LinkError
-from mtdc_hil.devices.probe.patterns import is_absurd
-from mtdc_hil.devices.probe.result import Cause, ProbeResult
+from mtdc_hil.devices.link import Link
+from mtdc_hil.devices.probe_result import Cause, ProbeResult, is_absurd
+from mtdc_hil.devices.profile import OWN_MAP
 from mtdc_hil.devices.udp.client import listen_for
 from mtdc_hil.devices.udp.codec import BadDatagram, DatagramCodec
 from mtdc_hil.devices.udp.gate import Address, Gate
-from mtdc_hil.grid.datagram import Layout, Report
-from mtdc_hil.grid.link import UdpEndpoint
-from mtdc_hil.grid.profile import OWN_MAP
+from mtdc_hil.devices.udp.layout import Layout, Report
+from mtdc_hil.devices.udp.link import UdpEndpoint
 
 _ENOUGH = 20
 _LEAST_WAIT = 1.5
@@ -31,7 +31,7 @@ class _Collector(asyncio.DatagramProtocol):
             self.has_enough.set()
 
 
-async def probe_udp(endpoint: UdpEndpoint, unit: int, wait: float) -> ProbeResult:
+async def probe(endpoint: UdpEndpoint, link: Link, wait: float) -> ProbeResult:
     result = ProbeResult(units={name: signal.unit for name, signal in OWN_MAP.named.items()})
     collector = _Collector()
     try:
@@ -47,7 +47,7 @@ async def probe_udp(endpoint: UdpEndpoint, unit: int, wait: float) -> ProbeResul
         remedy = "Is the model running, and sending there? Does the firewall let it through?"
         result.add(Cause.NO_ANSWER, f"no datagram from {endpoint.host} on port {endpoint.listen}.{others} {remedy}")
     elif fitting := next(filter(None, (_codec_for(endpoint.layout, data) for data, _, _ in arrivals)), None):
-        _inspect(result, endpoint, unit, *fitting, arrivals)
+        _inspect(result, endpoint, link.unit, *fitting, arrivals)
     else:
         data = arrivals[0][0]
         others = " or ".join(layout for layout in Layout if _codec_for(layout, data))

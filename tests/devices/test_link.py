@@ -2,9 +2,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from mtdc_hil.devices.link import Link
+from mtdc_hil.devices.modbus.link import SerialEndpoint, TcpEndpoint
+from mtdc_hil.devices.transports import parse_link
+from mtdc_hil.devices.udp.layout import Layout
+from mtdc_hil.devices.udp.link import UdpEndpoint
 from mtdc_hil.errors import InputError
-from mtdc_hil.grid.datagram import Layout
-from mtdc_hil.grid.link import Link, SerialEndpoint, TcpEndpoint, UdpEndpoint, parse_link
 
 
 @pytest.mark.parametrize(

@@ -6,14 +6,15 @@ import time
 
 from firmware_interface.codec import CodecError
 from mtdc_hil.devices.device import LinkError
+from mtdc_hil.devices.link import Link
 from mtdc_hil.devices.modbus.bus import Bus, NoAnswer, RegisterClient
+from mtdc_hil.devices.modbus.link import ModbusEndpoint, SerialEndpoint
 from mtdc_hil.devices.modbus.pdu import ExceptionReply, read_all
 from mtdc_hil.devices.modbus.plan import ReadPlan
-from mtdc_hil.devices.probe.patterns import absurdity, misordered
-from mtdc_hil.devices.probe.result import Cause, ProbeResult
-from mtdc_hil.devices.probe.search import NO_SUCH_UNIT, find_unit, locate_own_map, try_variants
-from mtdc_hil.grid.link import ModbusEndpoint, SerialEndpoint
-from mtdc_hil.grid.profile import COMMAND_SEQUENCE, OWN_MAP, SETPOINT_SIGNALS, STATUS_SIGNALS, Profile
+from mtdc_hil.devices.modbus.probe.patterns import absurdity, misordered
+from mtdc_hil.devices.modbus.probe.search import NO_SUCH_UNIT, find_unit, locate_own_map, try_variants
+from mtdc_hil.devices.probe_result import Cause, ProbeResult
+from mtdc_hil.devices.profile import COMMAND_SEQUENCE, OWN_MAP, SETPOINT_SIGNALS, STATUS_SIGNALS, Profile
 
 _READS = 10
 _VOTES = 5
@@ -21,8 +22,8 @@ _BETWEEN_READS = 0.03
 _FROZEN_AFTER = 1.5
 
 
-async def probe_modbus(endpoint: ModbusEndpoint, unit: int, profile: Profile, wait: float) -> ProbeResult:
-    session = _Session(endpoint, unit, profile, wait)
+async def probe(endpoint: ModbusEndpoint, link: Link, wait: float) -> ProbeResult:
+    session = _Session(endpoint, link.unit, link.profile, wait)
     try:
         await session.run()
     finally:

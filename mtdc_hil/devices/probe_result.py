@@ -32,3 +32,8 @@ class ProbeResult:
 
     def add(self, cause: Cause, message: str) -> None:
         self.problems.append(Problem(cause, message))
+
+
+def is_absurd(value: float) -> bool:
+    """No converter has such a value, but a float with its bytes out of order often does."""
+    return not abs(value) < 1e12

@@ -6,11 +6,11 @@ import errno
 import sys
 import threading
 from collections.abc import Callable
-from pathlib import Path
 
 import serial
 
-from mtdc_hil.grid.link import SerialEndpoint
+from mtdc_hil.devices.modbus.link import SerialEndpoint
+from mtdc_hil.devices.pseudo_terminal import is_pseudo_terminal
 
 if sys.platform == "win32":
     _PORT_ERRORS = (OSError, ValueError)
@@ -33,10 +33,6 @@ _REMEDIES: dict[int | None, str] = {
 }
 # On Windows, pyserial gives no errno, only the system's error inside its text. A port in use is "access denied".
 _WINDOWS_ERRORS = {"FileNotFoundError(": errno.ENOENT, "PermissionError(": errno.EBUSY}
-
-
-def is_pseudo_terminal(path: str) -> bool:
-    return sys.platform != "win32" and Path(path).resolve().parent == Path("/dev/pts")
 
 
 def _open(endpoint: SerialEndpoint) -> serial.Serial:

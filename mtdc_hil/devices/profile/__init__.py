@@ -1,7 +1,7 @@
 """A device's register map: its own, from a profile file, or ours."""
 
 import struct
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from enum import IntEnum
 from functools import cached_property
@@ -19,8 +19,8 @@ from firmware_interface.register_map import (
     Register,
     State,
 )
+from mtdc_hil.devices.profile.signal import RegisterType, Signal
 from mtdc_hil.grid.capabilities import MEASUREMENTS, REFERENCES, Capabilities, Confirmation
-from mtdc_hil.grid.signal import RegisterType, Signal
 
 # The most registers that one Modbus request can carry.
 LONGEST_READ = 125
@@ -67,6 +67,19 @@ class Profile:
         return tuple(s for s in self.signals if s.name in COMMAND_SIGNALS or s.name == FILL)
 
     @cached_property
+    def polled(self) -> tuple[Signal, ...]:
+        """What every cycle reads. The setpoints are part of it if they alone show the sequence or the state."""
+        read_back = not self.has_sequence or ("state" not in self.named and "control" in self.named)
+        return self.status + self.command * read_back
+
+    @cached_property
+    def writes(self) -> list[list[Signal]]:
+        """The writes that a command takes. What puts it into force goes last, when the rest of it is there."""
+        rank = {"control": 1, COMMAND_SEQUENCE: 2, SEQUENCE_END: 3}
+        runs = runs_of(self.command, self.longest_write, set())
+        return sorted(runs, key=lambda run: max(rank.get(signal.name, 0) for signal in run))
+
+    @cached_property
     def scale_registers(self) -> tuple[Signal, ...]:
         return tuple(dict.fromkeys(s.scale_register for s in self.signals if s.scale_register))
 
@@ -87,6 +100,18 @@ class Profile:
     @property
     def has_sequence(self) -> bool:
         return "sequence" in self.named
+
+
+def runs_of(signals: Iterable[Signal], longest: int, bridges: set[int]) -> list[list[Signal]]:
+    """Signals that can share a request. No value is split between two, where it could tear."""
+    runs: list[list[Signal]] = []
+    for signal in sorted(signals, key=lambda s: s.address):
+        fits = runs and signal.span.stop - runs[-1][0].address <= longest
+        if fits and bridges.issuperset(range(runs[-1][-1].span.stop, signal.address)):
+            runs[-1].append(signal)
+        else:
+            runs.append([signal])
+    return runs
 
 
 _CONSTANTS = {"magic": MAGIC, "map_version": MAP_VERSION, "probe": struct.unpack(">f", PROBE_BYTES)[0], FILL: 0}

@@ -7,9 +7,10 @@ from collections import Counter
 from collections.abc import Iterable, Mapping
 
 from firmware_interface.register_map import PROBE_BYTES, STATUS_BLOCK
+from mtdc_hil.devices.probe_result import is_absurd
+from mtdc_hil.devices.profile import STATUS_SIGNALS
+from mtdc_hil.devices.profile.signal import ByteOrder
 from mtdc_hil.grid.limits import DQ_POWER
-from mtdc_hil.grid.profile import STATUS_SIGNALS
-from mtdc_hil.grid.signal import ByteOrder
 
 _ADDRESSES = {register.name: register.address for register in STATUS_BLOCK.registers}
 # Each power is this factor times a voltage and a current.
@@ -18,7 +19,6 @@ _OTHER_ORDERS = [order for order in ByteOrder if order is not ByteOrder.ABCD]
 _CLOSE = 1.03
 _GROSS = 30.0  # noise can make a small power and its product differ, but seldom by this much
 # No converter has values beyond these, but floats with their bytes out of order mostly are.
-_LARGEST = 1e12
 _SMALLEST = 1e-6
 _TINY = 1e-20
 _HIGHEST_VOLTAGE = 5e6
@@ -54,10 +54,6 @@ def _misordered_in(status: bytes) -> dict[str, ByteOrder]:
         guesses = (dict.fromkeys(subset, order) for subset in subsets for order in _OTHER_ORDERS)
         found |= next((guess for guess in guesses if _disagreement(status, names, factor, found | guess) < _CLOSE), {})
     return found
-
-
-def is_absurd(value: float) -> bool:
-    return not abs(value) < _LARGEST
 
 
 def absurdity(values: Mapping[str, float]) -> str | None:

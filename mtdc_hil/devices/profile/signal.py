@@ -2,6 +2,7 @@
 
 import math
 import struct
+from collections.abc import Mapping
 from dataclasses import dataclass
 from enum import Enum, StrEnum
 from functools import cached_property
@@ -9,6 +10,8 @@ from functools import cached_property
 from firmware_interface.codec import CodecError
 
 _LARGEST_EXPONENT = 10
+
+Values = Mapping[str, float]  # by the names of signals
 
 
 class RegisterType(Enum):
@@ -118,6 +121,9 @@ class Signal:
         except CodecError:
             return False
         return True
+
+    def exponent_in(self, values: Values) -> float:
+        return values[self.scale_register.name] if self.scale_register else 0
 
     def step(self, exponent: float) -> float:
         """SI per count."""

@@ -11,21 +11,20 @@ from pymodbus.constants import ExcCodes
 from firmware_interface.codec import CodecError
 from mtdc_hil.devices.device import LinkError
 from mtdc_hil.devices.modbus.bus import RegisterClient, wire_time
-from mtdc_hil.devices.modbus.connection import Connection, has_rtu_framing
+from mtdc_hil.devices.modbus.connection import Connection
 from mtdc_hil.devices.modbus.framing import Frame
+from mtdc_hil.devices.modbus.link import LAST_RTU_UNIT, ModbusEndpoint
 from mtdc_hil.devices.modbus.pdu import GATEWAY_CODES, READ_HOLDING, READ_INPUT, Request, read_all
 from mtdc_hil.devices.modbus.plan import ReadPlan
-from mtdc_hil.devices.probe.patterns import absurdity, find_probe
-from mtdc_hil.devices.probe.result import Cause, Problem
-from mtdc_hil.grid.link import ModbusEndpoint
-from mtdc_hil.grid.profile import Profile
-from mtdc_hil.grid.signal import ByteOrder, Signal
+from mtdc_hil.devices.modbus.probe.patterns import absurdity, find_probe
+from mtdc_hil.devices.probe_result import Cause, Problem
+from mtdc_hil.devices.profile import Profile
+from mtdc_hil.devices.profile.signal import ByteOrder, Signal
 
 NO_SUCH_UNIT = GATEWAY_CODES | {ExcCodes.DEVICE_FAILURE}  # the last is pymodbus's answer
 
 _SCAN_TIME = 4.0
 _SCAN_WAIT = 0.06  # for each unit
-_LAST_UNIT = 247
 _WINDOW = 9  # registers: enough to hold the probe value at an offset of one
 _STARTS = (0, 1, 40000, 40001)
 _TRIES = 10  # of a variant: with a noisy value, a wrong byte order looks sound now and then
@@ -35,13 +34,13 @@ _BETWEEN_TRIES = 0.03
 async def find_unit(endpoint: ModbusEndpoint, asked: int, request: Request) -> tuple[int | None, int]:
     """Another unit that answers or refuses the read, and how far up the ids were tried in the time allowed."""
     loop = asyncio.get_running_loop()
-    usual = [1, asked + 1, max(asked - 1, 1), _LAST_UNIT] + [255, 0] * (not has_rtu_framing(endpoint))
-    highest = _LAST_UNIT if has_rtu_framing(endpoint) else 255
-    units = [unit for unit in dict.fromkeys([*usual, *range(1, _LAST_UNIT)]) if asked != unit <= highest]
+    usual = [1, asked + 1, max(asked - 1, 1), LAST_RTU_UNIT] + [255, 0] * (not endpoint.rtu_framing)
+    highest = LAST_RTU_UNIT if endpoint.rtu_framing else 255
+    units = [unit for unit in dict.fromkeys([*usual, *range(1, LAST_RTU_UNIT)]) if asked != unit <= highest]
     transactions = itertools.count()
     late: list[Frame] = []
     # After a request for another unit, libmodbus takes the next RTU frame for that unit's reply, and skips it.
-    tries = 2 if has_rtu_framing(endpoint) else 1
+    tries = 2 if endpoint.rtu_framing else 1
     connection, reached, end = None, 0, loop.time() + tries * _SCAN_TIME
     try:
         for unit in (unit for unit in units for _ in range(tries)):
@@ -61,7 +60,7 @@ async def find_unit(endpoint: ModbusEndpoint, asked: int, request: Request) -> t
         if connection:
             await connection.close()
     # On a serial line only a unit that is there can answer, however late.
-    return next((frame.unit for frame in late if frame.unit != asked and has_rtu_framing(endpoint)), None), reached
+    return next((frame.unit for frame in late if frame.unit != asked and endpoint.rtu_framing), None), reached
 
 
 async def locate_own_map(client: RegisterClient) -> list[Problem]:

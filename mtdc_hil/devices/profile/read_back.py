@@ -3,9 +3,8 @@
 from collections import deque
 
 from firmware_interface.codec import Command
-from mtdc_hil.devices.modbus.plan import Values, exponent_of
-from mtdc_hil.grid.profile import SETPOINT_SIGNALS, Profile
-from mtdc_hil.grid.signal import Signal
+from mtdc_hil.devices.profile import SETPOINT_SIGNALS, Profile
+from mtdc_hil.devices.profile.signal import Signal, Values
 
 _REMEMBERED = 64
 _FLOAT_ROUNDING = 1e-6
@@ -41,4 +40,4 @@ def _agrees(signal: Signal, sent: float, values: Values) -> bool:
     if signal.type.is_float or signal.codes:
         return error <= _FLOAT_ROUNDING * abs(sent)
     # Less than a whole count, which allows for a device that truncates where we round.
-    return error < abs(signal.step(exponent_of(signal, values)))
+    return error < abs(signal.step(signal.exponent_in(values)))

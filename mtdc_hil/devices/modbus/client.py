@@ -1,0 +1,93 @@
+"""The supervisor's side of Modbus: a station under our own register map or a profile."""
+
+import contextlib
+from collections.abc import AsyncIterator, Callable
+from typing import TypeVar
+
+from firmware_interface.codec import CodecError, Command, Status
+from mtdc_hil.devices.device import LinkError, Links
+from mtdc_hil.devices.link import Link, Members
+from mtdc_hil.devices.modbus.bus import Bus, RegisterClient
+from mtdc_hil.devices.modbus.capacity import line_capacity
+from mtdc_hil.devices.modbus.link import ModbusEndpoint, SerialEndpoint
+from mtdc_hil.devices.modbus.pdu import Client, read_all
+from mtdc_hil.devices.modbus.plan import ReadPlan, WritePlan
+from mtdc_hil.devices.profile import Profile
+from mtdc_hil.devices.profile.commands import values_of
+from mtdc_hil.devices.profile.signal import Values
+from mtdc_hil.devices.profile.translator import Translator
+from mtdc_hil.errors import InputError
+from mtdc_hil.grid.bench import Station
+from mtdc_hil.grid.findings import Finding
+from mtdc_hil.grid.settings import SupervisorSettings
+
+T = TypeVar("T")
+
+
+class ModbusDevice:
+    def __init__(self, station: Station, profile: Profile, client: Client) -> None:
+        self._profile = profile
+        self._client = client
+        self._translator = Translator(station, profile)
+        self._status_plan = ReadPlan(profile, profile.polled)
+        self._command_plan = ReadPlan(profile, profile.command)
+        self._write_plan = WritePlan(profile)
+        self._exponents: dict[str, float] = {}
+
+    async def read_status(self) -> Status:
+        return await self._read(self._status_plan, self._translator.status)
+
+    async def read_command(self) -> Command:
+        return await self._read(self._command_plan, self._translator.command)
+
+    async def write_command(self, command: Command) -> None:
+        try:
+            command = self._translator.as_taken(command)
+            if self._profile.scale_registers and not self._exponents:
+                await self._read(self._command_plan, dict)
+            requests = self._write_plan.requests(values_of(command) | self._exponents)
+        except CodecError as error:
+            raise LinkError(f"nothing was written to {self._client}: {error}") from None
+        self._translator.note_sent(command)
+        for request in requests:
+            await self._client.exchange(request)
+
+    async def _read(self, plan: ReadPlan, translate: Callable[[Values], T]) -> T:
+        data = await read_all(self._client, plan.requests)
+        try:
+            values = plan.decode(data)
+            self._exponents = {scale.name: values[scale.name] for scale in self._profile.scale_registers}
+            return translate(values)
+        except CodecError as error:
+            self._exponents = {}
+            raise LinkError(f"bad data from {self._client}: {error}") from None
+
+
+class ModbusLinks(Links):
+    def __init__(self, endpoint: ModbusEndpoint, members: Members, settings: SupervisorSettings) -> None:
+        self._endpoint = endpoint
+        self._profiles = [link.profile for _, link in members]
+        self._bus = bus = Bus(endpoint, [link.unit for _, link in members], settings.timeout)
+        super().__init__({s.name: ModbusDevice(s, link.profile, RegisterClient(bus, link.unit)) for s, link in members})
+
+    def review(self, period: float) -> list[Finding]:
+        line = self._endpoint
+        return [line_capacity(line, self._profiles, period)] if isinstance(line, SerialEndpoint) else []
+
+    async def close(self) -> None:
+        await self._bus.close()
+
+
+connect = ModbusLinks
+
+
+@contextlib.asynccontextmanager
+async def open_registers(link: Link, timeout: float = 0.5) -> AsyncIterator[RegisterClient]:  # noqa: ASYNC109
+    """The raw registers of one Modbus device. `timeout` is for each request."""
+    if not isinstance(link.endpoint, ModbusEndpoint):
+        raise InputError(f"{link} has no registers. Give a Modbus link.")
+    bus = Bus(link.endpoint, [link.unit], timeout)
+    try:
+        yield RegisterClient(bus, link.unit)
+    finally:
+        await bus.close()
