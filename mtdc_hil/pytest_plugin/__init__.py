@@ -9,8 +9,6 @@ if TYPE_CHECKING:
     from mtdc_hil.pytest_plugin.benches import SimulatedDevices, SupervisedBench
     from mtdc_hil.pytest_plugin.lab import Lab
 
-NEEDS_SIMULATION = "needs a simulated bench"
-
 
 def pytest_addoption(parser: pytest.Parser) -> None:
     add = parser.getgroup("mtdc", "mtdc-hil").addoption
@@ -33,6 +31,10 @@ def pytest_configure(config: pytest.Config) -> None:
 
 def pytest_terminal_summary(terminalreporter: "pytest.TerminalReporter") -> None:
     """pytest gives the reason for a skip only when asked, and a green live run must not hide what it left out."""
+    if not terminalreporter.config.getoption("mtdc_live"):
+        return
+    from mtdc_hil.pytest_plugin.messages import NEEDS_SIMULATION
+
     reasons = [
         (r.nodeid, r.longrepr[2]) for r in terminalreporter.stats.get("skipped", []) if type(r.longrepr) is tuple
     ]

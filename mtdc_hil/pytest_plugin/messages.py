@@ -8,7 +8,8 @@ from typing import NoReturn, ParamSpec, TypeVar
 import pytest
 
 from mtdc_hil.errors import MtdcError
-from mtdc_hil.pytest_plugin import NEEDS_SIMULATION
+
+NEEDS_SIMULATION = "needs a simulated bench"
 
 _P = ParamSpec("_P")
 _T = TypeVar("_T")
