@@ -2,11 +2,13 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 from mtdc_hil.grid.ac_converter import Converter
 from mtdc_hil.grid.ac_lcc import LccLink
 from mtdc_hil.grid.ac_network import UNLIMITED, AcNetwork, Range
+from mtdc_hil.grid.topology import connected_groups
 
 
 class DcBus(NamedTuple):
@@ -34,3 +36,8 @@ class Case:
     converters: tuple[Converter, ...] = ()
     lcc_links: tuple[LccLink, ...] = ()
     notes: tuple[str, ...] = ()  # what its file holds that is not modelled
+
+    @cached_property
+    def dc_grids(self) -> list[list[str]]:
+        """The buses of each DC grid."""
+        return connected_groups((bus.name for bus in self.dc_buses), ((b.from_bus, b.to_bus) for b in self.dc_branches))

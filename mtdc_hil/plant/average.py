@@ -1,24 +1,22 @@
 """The average-value station: a DC capacitor, two current loops, their limiter and the outer loops."""
 
-import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 from firmware_interface.codec import Command
-from firmware_interface.register_map import Control, Flag, Option, ReactiveControl
+from firmware_interface.register_map import Flag
 from mtdc_hil.grid.bench import Station
-from mtdc_hil.grid.laws import DROOP_CONTROLS, Law
-from mtdc_hil.grid.limits import DQ_POWER, rated_current
-from mtdc_hil.plant.ac_source import AcSource
+from mtdc_hil.grid.laws import Law
+from mtdc_hil.grid.limits import DQ_POWER
 from mtdc_hil.plant.board_rules import droop_slope
 from mtdc_hil.plant.limiter import capped_reference, limit_currents
-from mtdc_hil.plant.station import VOLTAGE_SWING, AcSide
+from mtdc_hil.plant.station import VOLTAGE_SWING, AcSide, StationModel
 from mtdc_hil.plant.tuning import Tuning
 
 _AT_LIMIT = 1e-3  # how near its limit a current order counts as on it, as a share of the rated current
 _PRESSING = 1e-7  # the least excess of demand over limit that is not rounding, likewise
 
 
-class AverageStation:
+class AverageStation(StationModel):
     """With p the power that the converter passes, and P the power that its active current order stands for:
 
         C du/dt = p / u - i_dc
@@ -29,30 +27,20 @@ class AverageStation:
     are in velocity form, so a new command causes no jump and a limit no wind-up.
     """
 
-    states: tuple[str, ...] = ("u_dc", "i_d", "i_q", "i_d_order", "i_q_order")
-    inductance = 0.0
-    max_step = math.inf
+    states = ("u_dc", "i_d", "i_q", "i_d_order", "i_q_order")
 
     def __init__(self, station: Station, u_dc: float, tuning: Tuning) -> None:
-        self._rated = rated_current(station.rating, station.u_ac)
-        self.scales: tuple[float, ...] = (VOLTAGE_SWING * u_dc, *[self._rated] * 4)
-        self.source = AcSource.of(station)
         self._tuning = tuning
         self._watts_per_ampere = DQ_POWER * station.u_ac
         self._least_voltage = 0.1 * u_dc  # keeps p / u finite on a collapsed grid
-        self.obey(station.command())
+        super().__init__(station)
+        self.scales = (VOLTAGE_SWING * u_dc, *[self._rated] * 4)
 
     def obey(self, command: Command) -> None:
+        super().obey(command)
         tuning = self._tuning
-        self._command = command
-        self._law = Law.of(command)
         self._lower_droop = Law(command.control, 0.0, command.u_ref - command.deadband, command.droop)
         self._upper_droop = Law(command.control, 0.0, command.u_ref + command.deadband, command.droop)
-        self._stopped = command.control is Control.STOP
-        self._holds_u_dc = command.control is Control.VOLTAGE
-        self._holds_u_ac = command.reactive_control is ReactiveControl.VOLTAGE
-        self._static = bool(command.options & Option.STATIC_LIMITS.value)
-        self._capped = command.control in DROOP_CONTROLS and command.margin > 0 and not self._static
         slope = droop_slope(command)
         self._damping = min(slope, tuning.voltage_gain)
         self._droop_time = max(tuning.response_time, tuning.voltage_time * slope / tuning.voltage_gain)
@@ -84,9 +72,6 @@ class AverageStation:
         if self._is_limited(q_order, q_demand, q_allowed):
             flags |= Flag.REACTIVE_LIMIT.value
         return AcSide(u_ac, DQ_POWER * u_ac * i_d, DQ_POWER * u_ac * i_q, i_d, i_q, flags)
-
-    def signals(self, x: Sequence[float]) -> Mapping[str, float]:
-        return {}
 
     def guess(self, u_dc: float, p_dc: float) -> Sequence[float]:
         i_d = p_dc / self._watts_per_ampere

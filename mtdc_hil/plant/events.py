@@ -19,18 +19,29 @@ class Fault(StrEnum):
 
 
 @dataclass(frozen=True)
-class ReactiveLoad:
+class StationEvent:
+    station: str
+
+
+@dataclass(frozen=True)
+class LineEvent:
+    line: str
+
+
+PlantEvent = LineEvent | StationEvent
+
+
+@dataclass(frozen=True)
+class ReactiveLoad(StationEvent):
     """Sets the whole reactive load at a station's AC bus: var at nominal voltage, positive when inductive."""
 
-    station: str
     q: float
 
 
 @dataclass(frozen=True)
-class AcFault:
+class AcFault(StationEvent):
     """A three-phase fault at a station's AC bus, through this resistance per phase."""
 
-    station: str
     resistance: float = 0.0
 
     def __post_init__(self) -> None:
@@ -38,59 +49,42 @@ class AcFault:
             raise InputError(f"a fault cannot have a resistance of {self.resistance:g} ohm. Give zero or more.")
 
 
-@dataclass(frozen=True)
-class AcFaultEnd:
-    station: str
+class AcFaultEnd(StationEvent):
+    """The fault is cleared."""
 
 
-@dataclass(frozen=True)
-class StationTrip:
+class StationTrip(StationEvent):
     """The converter blocks. Its capacitor and its lines stay connected."""
 
-    station: str
+
+class LineTrip(LineEvent):
+    """The line opens at both ends."""
+
+
+class LineReclose(LineEvent):
+    """The line closes at both ends."""
 
 
 @dataclass(frozen=True)
-class LineTrip:
-    line: str
-
-
-@dataclass(frozen=True)
-class LineReclose:
-    line: str
-
-
-@dataclass(frozen=True)
-class BoardFault:
+class BoardFault(StationEvent):
     """Replaces any fault that the board already has."""
 
-    station: str
     fault: Fault
 
 
-@dataclass(frozen=True)
-class BoardFaultEnd:
-    station: str
+class BoardFaultEnd(StationEvent):
+    """The board and its link work again."""
 
 
-@dataclass(frozen=True)
-class BoardReset:
+class BoardReset(StationEvent):
     """The board restarts: it stops, and forgets its command and any trip."""
 
-    station: str
-
 
 @dataclass(frozen=True)
-class Suppressor:
+class Suppressor(StationEvent):
     """Switches the circulating-current suppressor of a modular multilevel converter."""
 
-    station: str
     on: bool
-
-
-LineEvent = LineTrip | LineReclose
-StationEvent = ReactiveLoad | AcFault | AcFaultEnd | StationTrip | BoardFault | BoardFaultEnd | BoardReset | Suppressor
-PlantEvent = LineEvent | StationEvent
 
 
 @dataclass(frozen=True)

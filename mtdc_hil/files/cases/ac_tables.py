@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from mtdc_hil.files.cases.matlab import error_at
 from mtdc_hil.files.cases.tables import CaseTable, Row, scalar
 from mtdc_hil.files.cases.variables import Variables
-from mtdc_hil.grid.ac_network import UNLIMITED, AcNetwork, Branch, Bus, BusKind, Generator
+from mtdc_hil.grid.ac_network import AcNetwork, Branch, Bus, BusKind, Generator
 
 MEGA = 1e6
 
@@ -70,7 +70,7 @@ def _in_service(
 
 
 def _bus(row: Row, number: int, kind: BusKind) -> Bus:
-    vm, band = row.number("Vm"), row.range("Vmin", "Vmax")
+    vm = row.number("Vm")
     return Bus(
         number,
         kind,
@@ -78,7 +78,7 @@ def _bus(row: Row, number: int, kind: BusKind) -> Bus:
         shunt=complex(row.number("Gs"), -row.number("Bs")) * MEGA,
         vm=vm if vm > 0 else 1.0,
         va=math.radians(row.number("Va")),
-        band=band if band[1] > 0 else UNLIMITED,
+        band=row.band("Vmin", "Vmax"),
     )
 
 

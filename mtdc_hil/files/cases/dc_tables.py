@@ -4,7 +4,7 @@ The files inject `P_g` and `Q_g` into the AC grid and take `Pdc` out of the DC g
 """
 
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from firmware_interface.register_map import Control, ReactiveControl
 from mtdc_hil.files.cases.ac_tables import MEGA
@@ -13,10 +13,9 @@ from mtdc_hil.files.cases.tables import CaseTable, Row, scalar
 from mtdc_hil.files.cases.variables import Variables
 from mtdc_hil.grid.ac_case import Case, DcBranch, DcBus
 from mtdc_hil.grid.ac_converter import Capability, Circuit, Converter
-from mtdc_hil.grid.ac_network import UNLIMITED, AcNetwork, Range
+from mtdc_hil.grid.ac_network import AcNetwork, Range
 from mtdc_hil.grid.laws import Law, Reactive
 from mtdc_hil.grid.limits import rated_current
-from mtdc_hil.grid.topology import connected_groups
 
 _KILO = 1e3
 _LOSSES_AND_DROOP = "basekVac Vmmax Vmmin Imax status LossA LossB LossCrec LossCinv droop Pdcset Vdcset dVdcset"
@@ -48,20 +47,14 @@ def read_case(
     converters = reader.converters(variables.headed(stations, _MATACDC_CONVERTER if is_matacdc else _CONVERTER))
     branches = reader.branches(variables.find("branchdc", "dcbranch"))
 
-    buses = list(reader.buses.values())
-    in_use = {converter.dc_bus for converter in converters} | {bus.name for bus in buses if bus.load}
-    grids = connected_groups((bus.name for bus in buses), ((line.from_bus, line.to_bus) for line in branches))
-    dead = dict.fromkeys(name for grid in grids if in_use.isdisjoint(grid) for name in grid)
+    case = Case(variables.name, network, tuple(reader.buses.values()), tuple(branches), tuple(converters))
+    in_use = {converter.dc_bus for converter in converters} | {bus.name for bus in case.dc_buses if bus.load}
+    dead = dict.fromkeys(name for grid in case.dc_grids if in_use.isdisjoint(grid) for name in grid)
     for name in dead:
         variables.remark("left out, because no station is connected there: DC bus", name)
-    return Case(
-        variables.name,
-        network,
-        tuple(bus for bus in buses if bus.name not in dead),
-        tuple(line for line in branches if line.from_bus not in dead),
-        tuple(converters),
-        notes=variables.notes(),
-    )
+    buses = tuple(bus for bus in case.dc_buses if bus.name not in dead)
+    lines = tuple(line for line in branches if line.from_bus not in dead)
+    return replace(case, dc_buses=buses, dc_branches=lines, notes=variables.notes())
 
 
 def _is_matacdc(buses: Matrix, stations: Matrix) -> bool:
@@ -94,7 +87,7 @@ class _DcReader:
             if number in self.buses:
                 raise row.error(f"DC bus {number} is listed twice. Give each bus its own number.")
             u_base = self.poles * row.positive("basekVdc") * _KILO
-            band = _voltage_range(row, "Vdcmin", "Vdcmax", u_base)
+            band = row.band("Vdcmin", "Vdcmax", u_base)
             self.buses[number] = DcBus(str(number), u_base, band, row.number("Pdc", 0.0) * MEGA)
             self._bus_rows[number] = row
 
@@ -154,7 +147,7 @@ class _DcReader:
             Capability(
                 p_ac=_reversed(row.range("Pacmin", "Pacmax", MEGA)),
                 q_ac=_reversed(row.range("Qacmin", "Qacmax", MEGA)),
-                u_valves=_voltage_range(row, "Vmmin", "Vmmax", u_ac),
+                u_valves=row.band("Vmmin", "Vmmax", u_ac),
                 circle=row.limit("Imax", rated_current(self.base_power, u_ac)),
                 reactive_first=False,
             ),
@@ -196,11 +189,6 @@ def _circuit(row: Row, impedance_base: float) -> Circuit:
         loss_rectifying=row.number("LossCinv"),
         loss_inverting=row.number("LossCrec"),
     )
-
-
-def _voltage_range(row: Row, low: str, high: str, base: float) -> Range:
-    band = row.range(low, high, base)
-    return band if band[1] > 0 else UNLIMITED
 
 
 def _reversed(powers: Range) -> Range:

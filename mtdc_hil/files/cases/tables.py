@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterator, Sequence
 
 from mtdc_hil.errors import InputError
 from mtdc_hil.files.cases.matlab import Matrix, error_at
-from mtdc_hil.grid.ac_network import Range
+from mtdc_hil.grid.ac_network import UNLIMITED, Range
 from mtdc_hil.reading.spelling import quoted
 
 _LARGEST = 1e12
@@ -102,6 +102,11 @@ class Row:
     def range(self, low: str, high: str, scale: float = 1.0) -> Range:
         least, most = self.raw(low, -math.inf), self.raw(high, math.inf)
         return -math.inf if math.isnan(least) else least * scale, math.inf if math.isnan(most) else most * scale
+
+    def band(self, low: str, high: str, scale: float = 1.0) -> Range:
+        """A range of voltage, for which a top of zero means none."""
+        band = self.range(low, high, scale)
+        return band if band[1] > 0 else UNLIMITED
 
 
 def scalar(matrix: Matrix) -> float:

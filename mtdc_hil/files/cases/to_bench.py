@@ -41,7 +41,7 @@ class _Writer:
         self._buses = {bus.name: bus for bus in flow.case.dc_buses}
         self._node = {bus.name: f"{'load' if bus.load else 'bus'}{bus.name}" for bus in flow.case.dc_buses}
         self._node |= {converter.dc_bus: converter.name for converter in reversed(flow.case.converters)}
-        self._balancing = {self._balancing_station(set(grid)) for grid in self._roles.dc_grids}
+        self._balancing = {self._balancing_station(set(grid)) for grid in self._case.dc_grids}
         self._ties: list[tuple[str, DcBus]] = []
         self._port = _FIRST_PORT
 
@@ -50,7 +50,7 @@ class _Writer:
         return max(stations, key=lambda c: (c.law.control is Control.VOLTAGE, c.law.droop)).name
 
     def grids(self) -> Iterator[str]:
-        for grid in self._roles.dc_grids:
+        for grid in self._case.dc_grids:
             buses = [self._buses[name] for name in grid]
             u_dc = buses[0].u_base
             if any(bus.u_base != u_dc for bus in buses):
@@ -62,7 +62,7 @@ class _Writer:
             low, high = max(bus.band[0] for bus in buses), min(bus.band[1] for bus in buses)
             if u_dc / 2 <= low < u_dc < high <= 2 * u_dc:
                 keys["u_dc_band"] = f"[{_quantity(low, 'V')}, {_quantity(high, 'V')}]"
-            if len(self._roles.dc_grids) > 1:
+            if len(self._case.dc_grids) > 1:
                 yield _table("[[grid]]", {"contains": f'"{self._node[grid[0]]}"', **keys})
             else:
                 yield _table("[grid]", keys)

@@ -4,17 +4,15 @@ import math
 from collections.abc import Mapping, Sequence
 
 from firmware_interface.codec import Command
-from firmware_interface.register_map import Control, Flag, Option, ReactiveControl
+from firmware_interface.register_map import Flag
 from mtdc_hil.grid.bench import Station
-from mtdc_hil.grid.laws import DROOP_CONTROLS, Law
-from mtdc_hil.grid.limits import DQ_POWER, rated_current
+from mtdc_hil.grid.limits import DQ_POWER
 from mtdc_hil.grid.mmc import MmcData
-from mtdc_hil.plant.ac_source import AcSource
 from mtdc_hil.plant.board_rules import droop_slope
 from mtdc_hil.plant.limiter import capped_reference, limit_currents
 from mtdc_hil.plant.mmc.arm import Wave, harmonics_of_product, mean_of_product, third_harmonic_share
 from mtdc_hil.plant.mmc.design import Design
-from mtdc_hil.plant.station import VOLTAGE_SWING, AcSide
+from mtdc_hil.plant.station import VOLTAGE_SWING, AcSide, StationModel
 
 _FORGET = 100.0  # 1/s: how fast the integrators of a suppressor that is off return to zero
 
@@ -22,7 +20,7 @@ _FORGET = 100.0  # 1/s: how fast the integrators of a suppressor that is off ret
 _Action = tuple[Wave, float, complex, complex, complex]
 
 
-class MmcStation:
+class MmcStation(StationModel):
     """The arm's equations (see `arm`) under the controller of Fan 2021, eqs. 7 to 13.
 
     The tenth state of the circuit is i_dc, which the network holds as the sum of the currents of the station's lines.
@@ -30,7 +28,7 @@ class MmcStation:
     The x states are the integrators' outputs, per unit.
     """
 
-    states: tuple[str, ...] = (
+    states = (
         *("u_sm", "u_sm_1d", "u_sm_1q", "u_sm_2d", "u_sm_2q", "i_d", "i_q", "i_circ_d", "i_circ_q"),
         *("x_outer", "x_reactive", "x_current_d", "x_current_q", "x_suppressor_d", "x_suppressor_q"),
     )
@@ -38,26 +36,18 @@ class MmcStation:
     def __init__(self, station: Station, given: MmcData, u_dc: float, slowness: float) -> None:
         self._design = design = Design.of(station, given, u_dc, slowness)
         self._rating, self._u_dc = station.rating, u_dc
-        self._rated = rated_current(station.rating, station.u_ac)
+        super().__init__(station)
         self._ratio = design.u_valve / station.u_ac
         self._u_base, self._i_base = design.u_valve / DQ_POWER, self._rated / self._ratio
         ripple = VOLTAGE_SWING * u_dc / design.submodules
-        self.scales: tuple[float, ...] = (*[ripple] * 5, *[self._rated] * 2, *[self._i_base] * 2, *[1.0] * 6)
+        self.scales = (*[ripple] * 5, *[self._rated] * 2, *[self._i_base] * 2, *[1.0] * 6)
         self.inductance = 2 / 3 * design.arm_inductance
         self.max_step = math.tau / (40 * design.omega)
-        self.source = AcSource.of(station)
         self.suppressing = given.suppressor
         self._last: tuple[object, _Action] | None = None
-        self.obey(station.command())
 
     def obey(self, command: Command) -> None:
-        self._command = command
-        self._law = Law.of(command)
-        self._stopped = command.control is Control.STOP
-        self._holds_u_dc = command.control is Control.VOLTAGE
-        self._holds_u_ac = command.reactive_control is ReactiveControl.VOLTAGE
-        self._static = bool(command.options & Option.STATIC_LIMITS.value)
-        self._capped = command.control in DROOP_CONTROLS and command.margin > 0 and not self._static
+        super().obey(command)
         # A droop weighs the power error so that it adds to the voltage error: the slope k of eq. 7.
         slope = droop_slope(command)
         self._error_per_watt = 1 / (slope * self._u_dc if slope else self._rating)

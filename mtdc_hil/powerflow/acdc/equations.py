@@ -53,7 +53,11 @@ class Equations:
         self._bases = np.array([station.bases for station in self.stations]).reshape(count, 4)
         self._forming = np.array([station.forms_island for station in self.stations], dtype=bool)
         self.has_edges = any(c.law.deadband or c.law.margin for c in case.converters)
-        self._grids = self._stations_by_grid()
+        # For each DC grid, the rows of its buses and the numbers of its stations.
+        self._grids = [
+            ([self.dc.index[bus] for bus in grid], [k for k, c in enumerate(case.converters) if c.dc_bus in grid])
+            for grid in map(dict.fromkeys, case.dc_grids)
+        ]
         self._lay_out_entries()
         self._make_blocks()
         self.x = self._start(flat_start)
@@ -156,16 +160,6 @@ class Equations:
             columns += [magnitudes[0]] * 4 + [magnitudes[1]] * 4
             values += [loads(first + _DIFFERENCE, second) - here, loads(first, second + _DIFFERENCE) - here]
         return Linearisation(residual, np.array(rows), np.array(columns), np.concatenate(values) / _DIFFERENCE)
-
-    def _stations_by_grid(self) -> list[tuple[list[int], list[int]]]:
-        """For each DC grid, the rows of its buses and the numbers of its stations."""
-        grid_of = {bus: k for k, grid in enumerate(self.roles.dc_grids) for bus in grid}
-        grids: list[tuple[list[int], list[int]]] = [
-            ([self.dc.index[bus] for bus in grid], []) for grid in self.roles.dc_grids
-        ]
-        for k, converter in enumerate(self.case.converters):
-            grids[grid_of[converter.dc_bus]][1].append(k)
-        return grids
 
     def _lay_out_entries(self) -> None:
         """The places of the Jacobian's entries, in the order in which the two parts give their values."""

@@ -12,10 +12,6 @@ from mtdc_hil.grid.topology import connected_groups
 from mtdc_hil.reading.lists import listed
 
 
-def dc_grids(case: Case) -> list[list[str]]:
-    return connected_groups((bus.name for bus in case.dc_buses), ((b.from_bus, b.to_bus) for b in case.dc_branches))
-
-
 @dataclass
 class Roles:
     held: dict[BusId, float]  # the buses whose generators hold their voltage, in pu
@@ -23,7 +19,6 @@ class Roles:
     forming: dict[str, BusId] = field(default_factory=dict)  # the stations that balance an island, with their bus
     u_ac_targets: dict[str, float] = field(default_factory=dict)  # the stations that hold their bus, in V
     dead: set[BusId] = field(default_factory=set)  # the buses of islands with nothing on them
-    dc_grids: list[list[str]] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
 
@@ -46,7 +41,6 @@ def assign_roles(case: Case) -> Roles:
             _find_reference(case, roles, area, stations, was_marked=bool(marked))
     for bus, stations in at_bus.items():
         _share_bus(roles, bus, stations)
-    roles.dc_grids = dc_grids(case)
     _check_dc_grids(case, roles)
     return roles
 
@@ -115,7 +109,7 @@ def _check_dc_grids(case: Case, roles: Roles) -> None:
                 f"{case.name}: stations {listed(holders)} all hold the voltage of DC bus {bus}, so nothing decides "
                 "how they share its power. Leave one on voltage control."
             )
-    for grid in roles.dc_grids:
+    for grid in case.dc_grids:
         stations = [station for bus in grid for station in at_bus.get(bus, ())]
         if not any((s.law.is_stiff or s.law.margin) and s.name not in roles.forming for s in stations):
             remedy = "Connect a station to it, or remove its load."

@@ -10,7 +10,6 @@ from mtdc_hil.grid.ac_network import BusId, Range
 from mtdc_hil.grid.limits import DQ_POWER
 from mtdc_hil.powerflow.acdc.capability import CURRENT, MODULATION
 from mtdc_hil.powerflow.acdc.result import AcDcFlow
-from mtdc_hil.powerflow.acdc.roles import dc_grids
 from mtdc_hil.powerflow.lcc.warnings import link_warnings
 from mtdc_hil.reading.prefixes import told_apart
 
@@ -71,7 +70,7 @@ def warnings(flow: AcDcFlow) -> list[str]:
 
 def _unstable_grids(flow: AcDcFlow) -> Iterator[str]:
     """A higher voltage lowers the line losses. Unless the droops take away more than that, it goes on rising."""
-    grid_of = {bus: grid[0] for grid in dc_grids(flow.case) for bus in grid}
+    grid_of = {bus: grid[0] for grid in flow.case.dc_grids for bus in grid}
     stiffness = dict.fromkeys(grid_of.values(), 0.0)
     for line in flow.case.dc_branches:
         stiffness[grid_of[line.from_bus]] -= 2 * line.resistance * flow.i_line[line.name] ** 2
