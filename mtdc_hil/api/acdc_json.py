@@ -3,11 +3,11 @@
 import math
 from typing import Any
 
-from firmware_interface.register_map import Control
+from mtdc_hil.api.dc_json import limit_json, reference_of
 from mtdc_hil.grid.ac_converter import Converter
 from mtdc_hil.grid.bench import Bench
 from mtdc_hil.powerflow.acdc.result import AcDcFlow, StationFlow
-from mtdc_hil.powerflow.acdc.violations import Violation, violations, warnings
+from mtdc_hil.powerflow.acdc.violations import violations, warnings
 from mtdc_hil.powerflow.lcc.link import EndFlow
 
 
@@ -25,7 +25,7 @@ def acdc_json(flow: AcDcFlow, bench: Bench | None = None) -> dict[str, Any]:
         "loss": flow.line_loss,
         "iterations": flow.iterations,
         "method": flow.method,
-        "exceeded": [_violation(violation) for violation in violations(flow)],
+        "exceeded": [limit_json(v, v.equipment.name.lower(), v.kind, v.limit) for v in violations(flow)],
         "warnings": warnings(flow),
         "notes": flow.notes,
     }
@@ -44,11 +44,10 @@ def acdc_json(flow: AcDcFlow, bench: Bench | None = None) -> dict[str, Any]:
 
 
 def _station(converter: Converter, point: StationFlow, bench: Bench | None) -> dict[str, Any]:
-    has_reference = converter.law.control is not Control.VOLTAGE and not converter.ac_side
     result = {
         "p_dc": point.p_dc,
         "u_dc": point.u_dc,
-        "p_ref": converter.law.p_ref if has_reference else None,
+        "p_ref": None if converter.ac_side else reference_of(converter.law),
         "schedule": bench.stations[converter.name].schedule if bench else None,
         **{key: getattr(point, key) for key in ("p_ac", "q_ac", "u_ac", "i_dc", "i_d", "i_q", "modulation")},
         "delta_deg": math.degrees(point.delta),
@@ -69,16 +68,4 @@ def _end(end: EndFlow) -> dict[str, Any]:
         "overlap_deg": math.degrees(end.overlap),
         "ratio": end.ratio,
         "mode": end.mode,
-    }
-
-
-def _violation(violation: Violation) -> dict[str, Any]:
-    return {
-        "equipment": violation.equipment.name.lower(),
-        "subject": violation.subject,
-        "kind": violation.kind,
-        "value": violation.value,
-        "limit": violation.limit,
-        "unit": violation.unit,
-        "message": str(violation),
     }

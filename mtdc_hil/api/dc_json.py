@@ -2,13 +2,16 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from firmware_interface.register_map import Control
 from mtdc_hil.grid.laws import Law
 from mtdc_hil.powerflow.dc import DcFlow
 from mtdc_hil.powerflow.dc_limits import LimitKind, Loading, exceeded_limits
 from mtdc_hil.studies.correction import Correction
+
+if TYPE_CHECKING:
+    from mtdc_hil.powerflow.acdc.violations import Violation
 
 # As an AC/DC flow names them.
 _LIMIT_NAMES = {
@@ -48,15 +51,19 @@ def corrections_json(corrections: Sequence[Correction]) -> dict[str, Any]:
 
 
 def loading_json(loading: Loading) -> dict[str, Any]:
-    equipment, kind = _LIMIT_NAMES[loading.kind]
+    limit = loading.limit if loading.kind is LimitKind.BAND else math.copysign(loading.limit, loading.value)
+    return limit_json(loading, *_LIMIT_NAMES[loading.kind], limit)
+
+
+def limit_json(found: "Loading | Violation", equipment: str, kind: str, limit: float) -> dict[str, Any]:
     return {
         "equipment": equipment,
-        "subject": loading.subject,
+        "subject": found.subject,
         "kind": kind,
-        "value": loading.value,
-        "limit": loading.limit if loading.kind is LimitKind.BAND else math.copysign(loading.limit, loading.value),
-        "unit": loading.unit,
-        "message": str(loading),
+        "value": found.value,
+        "limit": limit,
+        "unit": found.unit,
+        "message": str(found),
     }
 
 

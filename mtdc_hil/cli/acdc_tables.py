@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from mtdc_hil.cli.tables import Column, numbers, print_table
 from mtdc_hil.grid.bench import Bench
 from mtdc_hil.powerflow.acdc.result import AcDcFlow
-from mtdc_hil.powerflow.acdc.violations import Equipment, violations, warnings
+from mtdc_hil.powerflow.acdc.violations import AC_SIDE, Equipment, violations, warnings
 
 _MOST_BUSES = 120
 _MOST_OF_A_KIND = 10
@@ -15,15 +15,22 @@ _MOST_OF_A_KIND = 10
 def print_acdc_flow(flow: AcDcFlow, bench: Bench | None = None) -> None:
     _print_buses(flow)
     if flow.stations:
-        print_stations(flow, bench)
+        _print_stations(flow, bench)
     if flow.case.dc_buses:
         _print_dc_network(flow, bench)
-    print_links(flow)
+    _print_links(flow)
     print(f"The {flow.method} method converged in {flow.iterations} iteration{'s' * (flow.iterations != 1)}.")
-    print_remarks(flow)
+    _print_remarks(flow)
 
 
-def print_stations(flow: AcDcFlow, bench: Bench | None) -> None:
+def print_corrected_ac_side(flow: AcDcFlow, bench: Bench | None) -> None:
+    print("\nThe AC side, corrected:")
+    _print_stations(flow, bench)
+    _print_links(flow)
+    _print_remarks(flow, AC_SIDE)
+
+
+def _print_stations(flow: AcDcFlow, bench: Bench | None) -> None:
     points = list(flow.stations.values())
     scale = max(abs(power) for point in points for power in (point.p_ac, point.q_ac)) or flow.case.network.base_power
     columns = [
@@ -43,7 +50,7 @@ def print_stations(flow: AcDcFlow, bench: Bench | None) -> None:
     print_table(columns)
 
 
-def print_links(flow: AcDcFlow) -> None:
+def _print_links(flow: AcDcFlow) -> None:
     for name, link in flow.lcc_links.items():
         ends = link.rectifier, link.inverter
         scale = abs(link.rectifier.p_ac)
@@ -61,7 +68,7 @@ def print_links(flow: AcDcFlow) -> None:
         )
 
 
-def print_remarks(flow: AcDcFlow, equipment: Iterable[Equipment] = Equipment) -> None:
+def _print_remarks(flow: AcDcFlow, equipment: Iterable[Equipment] = Equipment) -> None:
     exceeded = violations(flow)
     for kind in equipment:
         _print_some("Over a limit", [violation for violation in exceeded if violation.equipment is kind])
@@ -107,8 +114,9 @@ def _print_dc_network(flow: AcDcFlow, bench: Bench | None) -> None:
         _fixed("u_dc\n[pu]", [flow.u_dc[bus.name] / bus.u_base for bus in buses], 4),
     ]
     if bench:
-        schedules = [bench.stations[bus.name].schedule if bus.name in bench.stations else None for bus in buses]
-        columns.append(numbers("schedule", schedules, "W", max(s.rating for s in bench.stations.values())))
+        schedules = {station.node: station.schedule for station in bench.stations.values()}
+        scale = max(station.rating for station in bench.stations.values())
+        columns.append(numbers("schedule", [schedules.get(bus.name) for bus in buses], "W", scale))
     print_table(columns)
     if flow.i_line:
         print_table([Column("DC line", list(flow.i_line)), _scaled("current", list(flow.i_line.values()), "A")])

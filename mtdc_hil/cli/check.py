@@ -19,9 +19,8 @@ def command(
     as_json: JsonOption = False,
 ) -> None:
     """Say whether the bench is safe to energise: the file, the schedule, single outages, links and stability."""
-    from mtdc_hil.api.checking import have_passed
+    from mtdc_hil.api.checking import have_passed, review
     from mtdc_hil.api.findings import findings_json
-    from mtdc_hil.api.review import review
     from mtdc_hil.cli.benches import open_bench
     from mtdc_hil.cli.findings import print_findings
     from mtdc_hil.files.schedule import load_schedule

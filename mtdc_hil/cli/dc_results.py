@@ -13,12 +13,11 @@ from mtdc_hil.studies.correction import Correction
 
 def print_flow(flow: DcFlow) -> None:
     grid, stations = flow.grid, flow.grid.stations
-    errors = [None if s.schedule is None else flow.p_dc[s.name] - s.schedule for s in stations]
     print_table(
         [
             *_station_columns(grid),
             _powers("p_dc", grid, [flow.p_dc[s.name] for s in stations]),
-            _powers("error", grid, errors),
+            _powers("error", grid, [flow.schedule_errors.get(s.name) for s in stations]),
             _powers("p_ref", grid, [reference_of(s.law) for s in stations]),
             numbers("u_dc", [flow.u_dc[s.name] for s in stations], "V", grid.u_dc),
         ]
@@ -61,12 +60,12 @@ def _powers(heading: str, grid: DcGrid, values: Sequence[float | None]) -> Colum
 
 def _station_columns(grid: DcGrid) -> list[Column]:
     schedules = _powers("schedule", grid, [station.schedule for station in grid.stations])
-    cells = ["balancing" if cell == "-" else cell for cell in schedules.cells]
+    cells = ["balancing" if s.balancing else cell for s, cell in zip(grid.stations, schedules.cells, strict=True)]
     return [Column("station", [s.name for s in grid.stations]), Column(schedules.heading, cells, is_numeric=True)]
 
 
 def _largest_error(flow: DcFlow) -> str:
-    errors = {s.name: abs(flow.p_dc[s.name] - s.schedule) for s in flow.grid.stations if s.schedule is not None}
+    errors = {name: abs(error) for name, error in flow.schedule_errors.items()}
     worst = max(errors, key=errors.__getitem__, default=None)
     shown = with_prefix(errors[worst] if worst else 0.0, "W", _largest_rating(flow.grid), digits=5)
     if not float(shown.split()[0]):

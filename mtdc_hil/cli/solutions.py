@@ -21,14 +21,6 @@ def _print(solution: Solution) -> None:
         print(end="\n" if number else "")
         print_correction(correction)
     if solution.acdc:
-        from mtdc_hil.cli import acdc_tables
-        from mtdc_hil.powerflow.acdc.violations import Equipment
+        from mtdc_hil.cli.acdc_tables import print_acdc_flow, print_corrected_ac_side
 
-        if not solution.corrections:
-            acdc_tables.print_acdc_flow(solution.acdc, solution.bench)
-            return
-        print("\nThe AC side, corrected:")
-        acdc_tables.print_stations(solution.acdc, solution.bench)
-        acdc_tables.print_links(solution.acdc)
-        on_the_ac_side = [Equipment.STATION, Equipment.AC_BRANCH, Equipment.GENERATORS, Equipment.AC_BUS]
-        acdc_tables.print_remarks(solution.acdc, on_the_ac_side)
+        (print_corrected_ac_side if solution.corrections else print_acdc_flow)(solution.acdc, solution.bench)

@@ -67,6 +67,10 @@ class DcFlow:
         return {station.name: power for station, power in zip(self.grid.stations, self.p.tolist(), strict=True)}
 
     @cached_property
+    def schedule_errors(self) -> dict[str, float]:
+        return {name: self.p_dc[name] - power for name, power in self.grid.schedule.items()}
+
+    @cached_property
     def i_line(self) -> dict[str, float]:
         """Each line's current, positive from `from_node` to `to_node`."""
         currents = self.network.line_currents(self.u).tolist()

@@ -24,9 +24,8 @@ class Correction:
     @property
     def off_schedule(self) -> tuple[str, ...]:
         """The stations that still miss their schedule."""
-        grid, p_dc = self.flow.grid, self.flow.p_dc
-        misses = {name: abs(p_dc[name] - power) for name, power in grid.schedule.items()}
-        return tuple(s.name for s in grid.stations if misses.get(s.name, 0.0) > _ON_SCHEDULE * s.rating)
+        stations, errors = self.flow.grid.stations, self.flow.schedule_errors
+        return tuple(s.name for s in stations if abs(errors.get(s.name, 0.0)) > _ON_SCHEDULE * s.rating)
 
 
 def correct(grid: DcGrid, steps: int | None = None) -> Correction:

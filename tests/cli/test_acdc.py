@@ -6,8 +6,8 @@ import sys
 
 import pytest
 
+from mtdc_hil.api.checking import review
 from mtdc_hil.api.flows import solve_correction
-from mtdc_hil.api.review import review
 from mtdc_hil.errors import InputError, NoSolutionError
 from mtdc_hil.files.bench import load_bench_from
 from mtdc_hil.files.cases import parse_case

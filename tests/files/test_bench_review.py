@@ -1,6 +1,6 @@
 import pytest
 
-from mtdc_hil.api.review import review
+from mtdc_hil.api.checking import review
 from mtdc_hil.api.session import admit
 from mtdc_hil.files.bench import load_bench
 from mtdc_hil.files.bench.review import review_units

@@ -39,7 +39,7 @@ def with_ac_side(bench: Bench, file: BenchFile, sources: Sources) -> Bench:
         case.notes,
     )
     bench = replace(bench, ac=ac)
-    return _with_converted_schedule(bench, file) if ac.schedule_ac else bench
+    return _with_converted_schedule(bench, ac, file) if ac.schedule_ac else bench
 
 
 def _named_case(name: str, file: BenchFile, sources: Sources) -> Case:
@@ -123,9 +123,9 @@ def _schedule_ac(name: str, file: BenchFile) -> dict[str, float]:
     return schedule
 
 
-def _with_converted_schedule(bench: Bench, file: BenchFile) -> Bench:
+def _with_converted_schedule(bench: Bench, ac: AcSystem, file: BenchFile) -> Bench:
     try:
-        scheduled = replace(bench.with_schedule(dc_side_schedule(bench)), ac=bench.ac)
+        scheduled = replace(bench.with_schedule(dc_side_schedule(bench, ac.schedule_ac)), ac=ac)
     except NoSolutionError as error:
         raise NoSolutionError(f"{error} So schedule_ac has no DC-side power to go with it.") from None
     # A default p_ref follows the schedule, but one that the file gives stays.

@@ -6,8 +6,7 @@ from typing import Annotated, Self
 
 from pydantic import field_validator, model_validator
 
-from mtdc_hil.grid.dynamics import AVERAGE_KEYS
-from mtdc_hil.grid.mmc import MmcData
+from mtdc_hil.grid.dynamics import AVERAGE_KEYS, MmcData
 from mtdc_hil.reading.fields import Flag, Integer, Number, Quantity
 from mtdc_hil.reading.prefixes import told_apart
 from mtdc_hil.reading.toml_file import Table, mistake

@@ -4,8 +4,8 @@ import math
 from dataclasses import dataclass
 
 from mtdc_hil.grid.bench import Station
+from mtdc_hil.grid.dynamics import MmcData
 from mtdc_hil.grid.limits import DQ_POWER
-from mtdc_hil.grid.mmc import MmcData
 from mtdc_hil.plant.tuning import STORED_ENERGY
 
 _FREQUENCY = 50.0

@@ -6,8 +6,8 @@ from collections.abc import Mapping, Sequence
 from firmware_interface.codec import Command
 from firmware_interface.register_map import Flag
 from mtdc_hil.grid.bench import Station
+from mtdc_hil.grid.dynamics import MmcData
 from mtdc_hil.grid.limits import DQ_POWER
-from mtdc_hil.grid.mmc import MmcData
 from mtdc_hil.plant.board_rules import droop_slope
 from mtdc_hil.plant.limiter import capped_reference, limit_currents
 from mtdc_hil.plant.mmc.arm import Wave, harmonics_of_product, mean_of_product, third_harmonic_share

@@ -15,7 +15,7 @@ from mtdc_hil.grid.laws import Law, Reactive
 from mtdc_hil.grid.limits import Limiter
 from mtdc_hil.powerflow.acdc.methods import solve_acdc_flow
 from mtdc_hil.powerflow.acdc.result import AcDcFlow
-from mtdc_hil.powerflow.acdc.violations import SLACK, Equipment, violations, warnings
+from mtdc_hil.powerflow.acdc.violations import AC_SIDE, SLACK, Equipment, violations, warnings
 from mtdc_hil.powerflow.dc import solve_dc_flow
 from mtdc_hil.reading.lists import listed
 from mtdc_hil.reading.prefixes import with_prefix
@@ -26,7 +26,8 @@ _NAMED = 3  # violations in one finding
 
 def case_of(bench: Bench, laws: Mapping[str, Law] | None = None) -> Case:
     """The bench on the given laws, and on its own where none is given."""
-    ac, laws = _ac_side(bench), laws or {}
+    ac, laws = bench.ac, laws or {}
+    assert ac is not None
     return Case(
         bench.name,
         ac.network,
@@ -42,9 +43,8 @@ def case_of(bench: Bench, laws: Mapping[str, Law] | None = None) -> Case:
     )
 
 
-def dc_side_schedule(bench: Bench) -> dict[str, float]:
-    """The DC-side power of each station that is scheduled at its AC side, with every station on its schedule."""
-    targets = _ac_side(bench).schedule_ac
+def dc_side_schedule(bench: Bench, targets: Mapping[str, float]) -> dict[str, float]:
+    """The DC-side power of each station that has AC-side `targets`, with every station on its schedule."""
     case = case_of(bench, _scheduled_laws(bench, {name: s.law.u_ref for name, s in bench.stations.items()}))
     converters = tuple(
         replace(c, law=replace(c.law, p_ref=targets[c.name]), ac_side=True) if c.name in targets else c
@@ -75,7 +75,7 @@ def ac_findings(bench: Bench) -> list[Finding]:
         return [Finding(Severity.FAILURE, subject, f"There is no operating point on schedule: {error}")]
     findings = [Finding(Severity.FAILURE, subject, _sentence(text)) for text in islands_off_schedule(bench, flow)]
     exceeded = violations(flow)
-    for equipment in (Equipment.STATION, Equipment.AC_BRANCH, Equipment.GENERATORS, Equipment.AC_BUS):
+    for equipment in AC_SIDE:
         # The DC side's own checks cover the ratings, the lines and the band.
         if over := [v for v in exceeded if v.equipment is equipment and v.kind != "rating"]:
             severity = Severity.FAILURE if equipment is Equipment.STATION else Severity.WARNING
@@ -107,12 +107,6 @@ def _scheduled_laws(bench: Bench, levels: Mapping[str, float]) -> dict[str, Law]
         name: Law(Control.VOLTAGE if station.balancing else Control.POWER, station.schedule or 0.0, levels[name])
         for name, station in bench.stations.items()
     }
-
-
-def _ac_side(bench: Bench) -> AcSystem:
-    if bench.ac is None:
-        raise ValueError(f"{bench.name} has no AC side")
-    return bench.ac
 
 
 def _converter(ac: AcSystem, station: Station, law: Law) -> Converter:

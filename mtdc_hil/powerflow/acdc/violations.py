@@ -26,6 +26,9 @@ class Equipment(StrEnum):
     AC_BUS = "AC bus"
 
 
+AC_SIDE = (Equipment.STATION, Equipment.AC_BRANCH, Equipment.GENERATORS, Equipment.AC_BUS)
+
+
 class Violation(NamedTuple):
     equipment: Equipment
     subject: str
