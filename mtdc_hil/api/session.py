@@ -76,7 +76,7 @@ def failure_of(cycle: Cycle) -> str | None:
     if decision.failure or decision.mode is not Mode.FINISHED:
         return decision.failure
     lost = [f"{name} was lost at the end: {v.note}" for name, v in decision.stations.items() if v.health is Health.LOST]
-    return "; ".join(lost[:5]) if lost else None
+    return decision.unresolved or "; ".join(lost[:5]) or None
 
 
 def run_result(cycle: Cycle) -> dict[str, Any]:

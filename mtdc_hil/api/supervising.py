@@ -2,7 +2,9 @@
 
 import concurrent.futures
 import contextlib
+import logging
 import os
+import signal
 import threading
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -15,8 +17,10 @@ from mtdc_hil.control.inbox import RequestInbox
 from mtdc_hil.errors import DeviceError, InputError
 from mtdc_hil.files.schedule import load_schedule
 from mtdc_hil.grid.bench import Bench
+from mtdc_hil.runtime.signals import SignalStop
 from mtdc_hil.runtime.supervisor import supervise
 
+_LOGGER = logging.getLogger("mtdc_hil.run")
 _LONGEST_WAIT = 0.1  # Windows does not interrupt a wait for Ctrl-C
 
 
@@ -51,24 +55,29 @@ class Supervisor:
         self._record = None if record is None else Path(record)
         self._latest = _Latest()
         self._ended: concurrent.futures.Future[None] = concurrent.futures.Future()
-        self._thread = threading.Thread(target=self._run, name="supervisor")
+        self._thread = threading.Thread(target=self._run, name="supervisor", daemon=True)
+        self._signals = SignalStop(bench, self._inbox, self._interrupt)
+        self._ending = False
 
     def __enter__(self) -> Self:
         """Returns once every station has been taken over."""
         if self._thread.ident:
             raise InputError("a Supervisor runs once. Make a new one.")
-        self._thread.start()
-        try:
+        with contextlib.ExitStack() as stack:
+            # Inside the block, Ctrl-C is the program's own: it may catch it and go on.
+            stack.enter_context(self._signals.catching(ctrl_c=False))
+            self._thread.start()
+            stack.push(self._end)
             while not self._latest.has_taken_over.wait(_LONGEST_WAIT) and not self._ended.done():
                 pass
             self.wait(0)
-        except BaseException:
-            self._end()
-            raise
+            self._stack = stack.pop_all()
         return self
 
-    def __exit__(self, kind: type[BaseException] | None, error: object, traceback: TracebackType | None) -> None:
-        self._end()
+    def __exit__(
+        self, kind: type[BaseException] | None, error: BaseException | None, traceback: TracebackType | None
+    ) -> None:
+        self._stack.__exit__(kind, error, traceback)
         if kind is None:
             self._raise_failure()
 
@@ -80,7 +89,7 @@ class Supervisor:
         self._inbox.set_hold(hold)
 
     def wait(self, seconds: float) -> None:
-        """Let this much of the run's time pass. Raises `DeviceError` if a safe stop ends it."""
+        """Let this much of the run's time pass. Raises `DeviceError` if the run fails."""
         until = self._cycle.snapshot.time + seconds if self._latest.cycle else 0.0
         while not self._ended.done() and (self._cycle.snapshot.time < until or self._cycle.decision.failure):
             concurrent.futures.wait([self._ended], min(_LONGEST_WAIT, self._bench.supervisor.period))
@@ -99,15 +108,29 @@ class Supervisor:
     def _run(self) -> None:
         try:
             with watchers(self._bench, self._inbox, self._record) as observers:
-                watching = [*observers, self._latest]
+                watching = [self._signals, *observers, self._latest]
                 run_to_end(supervise(self._bench, self._inbox, observers=watching, schedule=self._schedule))
             self._ended.set_result(None)
         except BaseException as error:
             self._ended.set_exception(error)
 
-    def _end(self) -> None:
-        self._inbox.stop()
-        self._thread.join()
+    def _interrupt(self, number: int) -> None:
+        if not self._ending:
+            raise KeyboardInterrupt if number == signal.SIGINT else SystemExit(128 + number)
+
+    def _end(self, kind: type[BaseException] | None, *_: object) -> None:
+        """A first signal that comes during the ending has its effect after it."""
+        self._ending = True
+        with self._signals.catching():
+            if kind is KeyboardInterrupt:
+                self._signals(signal.SIGINT)
+            self._inbox.stop()
+            told = len(self._signals.received)
+            while not self._ended.done():
+                concurrent.futures.wait([self._ended], _LONGEST_WAIT)
+        self._ending = False
+        for number in list(self._signals.received)[told:]:
+            self._interrupt(number)
 
     def _raise_failure(self) -> None:
         if self._ended.done():
@@ -123,5 +146,8 @@ class _Latest:
 
     def observe(self, cycle: Cycle) -> None:
         self.cycle = cycle
+        for event in cycle.decision.events:
+            if "Traceback" in event.message:  # a bug in a step, which a program has no terminal to show
+                _LOGGER.error("%s", event.message)
         if cycle.decision.mode is not Mode.TAKING_OVER and not self.has_taken_over.is_set():
             self.has_taken_over.set()

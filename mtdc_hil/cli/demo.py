@@ -22,7 +22,7 @@ def command(
     as_json: JsonOption = False,
 ) -> None:
     """Supervise a simulated four-terminal grid over real Modbus TCP. It needs no file, and ends by itself."""
-    from mtdc_hil.api.session import run_to_end, watchers
+    from mtdc_hil.api.session import run_to_end
     from mtdc_hil.control.inbox import RequestInbox
     from mtdc_hil.live.terminal import Terminal
     from mtdc_hil.runtime.demo import Demo, demo_bench
@@ -31,12 +31,9 @@ def command(
     page = supervising.web_settings(web, web_control, web_host, web_port, usual_port=0)
     bench = demo_bench()
     inbox, out = RequestInbox(bench), console(stderr=as_json)
-    with (
-        Terminal(bench, out).shown() as terminal,
-        watchers(bench, inbox, record, page) as observers,
-        supervising.in_real_time(inbox, terminal),
-    ):
-        demo = Demo(bench, inbox, partial(terminal.say, style="bold"), seconds)
-        last = run_to_end(demo.run([terminal, *observers]))
+    terminal = Terminal(bench, out)
+    demo = Demo(bench, inbox, partial(terminal.say, style="bold"), seconds)
+    with supervising.watched(bench, inbox, terminal, record, page) as observers:
+        last = run_to_end(demo.run(observers))
     out.print("", *demo.summary, "", _NEXT, sep="\n")
     supervising.conclude(last, as_json)

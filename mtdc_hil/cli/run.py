@@ -30,7 +30,7 @@ def command(
     as_json: JsonOption = False,
 ) -> None:
     """Supervise the devices that the bench file names."""
-    from mtdc_hil.api.session import admit, run_to_end, watchers
+    from mtdc_hil.api.session import admit, run_to_end
     from mtdc_hil.cli.benches import open_bench
     from mtdc_hil.control.inbox import RequestInbox
     from mtdc_hil.files.schedule import load_schedule
@@ -43,10 +43,6 @@ def command(
     rows = load_schedule(schedule, bench) if schedule else None
     admit(bench, allow_unstable=allow_unstable or dry_run)
     inbox = RequestInbox(bench, start=start, dry_run=dry_run)
-    with (
-        Terminal(bench, console(stderr=as_json)).shown() as terminal,
-        watchers(bench, inbox, record, page) as observers,
-        supervising.in_real_time(inbox, terminal),
-    ):
-        last = run_to_end(supervise(bench, inbox, observers=[terminal, *observers], duration=seconds, schedule=rows))
+    with supervising.watched(bench, inbox, Terminal(bench, console(stderr=as_json)), record, page) as observers:
+        last = run_to_end(supervise(bench, inbox, observers=observers, duration=seconds, schedule=rows))
     supervising.conclude(last, as_json)

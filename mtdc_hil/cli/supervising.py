@@ -6,7 +6,6 @@ import signal
 import sys
 from collections.abc import Iterator
 from pathlib import Path
-from types import FrameType
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -16,8 +15,9 @@ from mtdc_hil.errors import DeviceError, InputError, MtdcError
 
 if TYPE_CHECKING:
     from mtdc_hil.api.session import Web
-    from mtdc_hil.control.decision import Cycle
+    from mtdc_hil.control.decision import Cycle, Observer
     from mtdc_hil.control.inbox import RequestInbox
+    from mtdc_hil.grid.bench import Bench
     from mtdc_hil.live.terminal import Terminal
 
 RecordOption = Annotated[Path | None, typer.Option(metavar="FILE", help="Record every cycle in this new file.")]
@@ -54,28 +54,27 @@ def seconds_of(duration: str | None) -> float | None:
 
 
 @contextlib.contextmanager
-def in_real_time(inbox: "RequestInbox", terminal: "Terminal") -> Iterator[None]:
-    """The first Ctrl-C or SIGTERM ends the run in order. A second Ctrl-C leaves the boards as they are."""
+def watched(
+    bench: "Bench", inbox: "RequestInbox", terminal: "Terminal", record: Path | None, page: "Web | None"
+) -> Iterator[list["Observer"]]:
+    """The observers of a run that signals end in order."""
+    from mtdc_hil.api.session import watchers
+    from mtdc_hil.runtime.signals import SignalStop
 
-    def on_signal(number: int, _: FrameType | None) -> None:
-        if inbox.requests.stop and number == signal.SIGINT:
-            raise KeyboardInterrupt
-        inbox.stop()
-        terminal.say("Ending in order. Press Ctrl-C again to leave at once.")
+    if signal.getsignal(signal.SIGINT) is signal.SIG_IGN:  # as a script's `&` leaves it
+        signal.signal(signal.SIGINT, signal.default_int_handler)
 
-    # A closed terminal, and Ctrl-Break on Windows, end the run in the same way.
-    numbers = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK") if hasattr(signal, name)]
-    ignored = [number for number in numbers[2:] if signal.getsignal(number) is signal.SIG_IGN]  # as under nohup
-    before = {number: signal.signal(number, on_signal) for number in numbers if number not in ignored}
-    sys.setswitchinterval(_SWITCH_INTERVAL)
-    gc.freeze()  # a full collection of all that was imported would take several periods
+    def announce(number: int) -> None:
+        terminal.say("Ending in order." + " Press Ctrl-C again to leave at once." * (number == signal.SIGINT))
+
+    signals = SignalStop(bench, inbox, announce)
     try:
-        yield
-    except KeyboardInterrupt:
-        raise MtdcError("interrupted. Each board is on its last command, and its watchdog is still on.") from None
-    finally:
-        for number, handler in before.items():
-            signal.signal(number, handler)
+        with terminal.shown(), signals.catching(), watchers(bench, inbox, record, page) as observers:
+            sys.setswitchinterval(_SWITCH_INTERVAL)
+            gc.freeze()  # a full collection of all that was imported would take several periods
+            yield [signals, terminal, *observers]
+    except KeyboardInterrupt as interruption:
+        raise MtdcError(str(interruption) or "interrupted") from None
 
 
 def conclude(last: "Cycle", as_json: bool) -> None:

@@ -58,7 +58,7 @@ class Demo:
             self._give_way(asked, cycle.snapshot.requests.hold)
         if not self._playing:
             if cycle.snapshot.time >= max(self._least_seconds, _LENGTH):
-                self._inbox.stop()
+                self._inbox.stop(_SCRIPT)
         # A request that has come since the snapshot is seen in the next cycle, so the script waits for that one.
         elif requests == cycle.snapshot.requests and all(view.status for view in cycle.decision.stations.values()):
             self._story.send(cycle)

@@ -8,6 +8,7 @@ from firmware_interface.codec import Command, Status
 from mtdc_hil.control.snapshot import Reading
 from mtdc_hil.devices.device import Device, LinkError, before_write
 from mtdc_hil.grid.settings import SupervisorSettings
+from mtdc_hil.runtime.bugs import BugTrap
 from mtdc_hil.runtime.write_deadline import WriteDeadline
 
 
@@ -43,8 +44,14 @@ class Poller:
     """A read is handed to the controller before the next is made, so a write always follows the latest one."""
 
     def __init__(
-        self, device: Device, rendezvous: Rendezvous, settings: SupervisorSettings, now: Callable[[], float]
+        self,
+        device: Device,
+        rendezvous: Rendezvous,
+        settings: SupervisorSettings,
+        now: Callable[[], float],
+        bugs: BugTrap,
     ) -> None:
+        self._bugs = bugs
         self._now = now
         self._deadline = WriteDeadline(settings)
         self._withheld = False
@@ -85,10 +92,11 @@ class Poller:
             if self._to_write is not None:
                 command, self._to_write = self._to_write, None
                 before_write.set(partial(self._refuse_if_late, command))
-                try:
-                    await self._device.write_command(command)
-                except LinkError as error:
-                    self._error = str(error)
+                with self._bugs:
+                    try:
+                        await self._device.write_command(command)
+                    except LinkError as error:
+                        self._error = str(error)
             if self._to_read:
                 await self._read()
             self.busy = False
@@ -101,10 +109,11 @@ class Poller:
 
     async def _read(self) -> None:
         self._to_read, self._reading, asked = False, True, self._now()
-        try:
-            status = await self._device.read_status()
-            self._result = status, await self._device.read_command() if self._read_back else None, asked
-            self._deadline.follow(status, asked, self._now() - asked)
-        except LinkError as error:
-            self._error = str(error)
+        with self._bugs:
+            try:
+                status = await self._device.read_status()
+                self._result = status, await self._device.read_command() if self._read_back else None, asked
+                self._deadline.follow(status, asked, self._now() - asked)
+            except LinkError as error:
+                self._error = str(error)
         self._reading, self.read_time = False, self._now() - asked

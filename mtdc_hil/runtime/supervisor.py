@@ -1,8 +1,8 @@
 """The real-time loop: read every station at once, step the controller, write."""
 
 import asyncio
-import itertools
 import logging
+import traceback
 from collections.abc import Iterable
 from time import perf_counter
 
@@ -14,6 +14,7 @@ from mtdc_hil.devices.connect import open_links
 from mtdc_hil.devices.device import Links
 from mtdc_hil.files.schedule import Schedule
 from mtdc_hil.grid.bench import Bench
+from mtdc_hil.runtime.bugs import BugTrap
 from mtdc_hil.runtime.following import ScheduleFollower
 from mtdc_hil.runtime.pacing import LockStep, WallClock
 from mtdc_hil.runtime.poller import Poller, Rendezvous
@@ -54,34 +55,38 @@ class _Loop:
         self._links = links
         self._inbox = inbox
         self._observers = observers
+        self._bugs = BugTrap(inbox)
+        self._most_failures = max(settings.lost_after / settings.period, 3)
         self._rendezvous = Rendezvous()
         self._pace = (
             LockStep(links, settings.period, settings.timeout) if links.lock_step else WallClock(settings.period)
         )
         self._pollers = {
-            name: Poller(device, self._rendezvous, settings, self._pace.time) for name, device in links.devices.items()
+            name: Poller(device, self._rendezvous, settings, self._pace.time, self._bugs)
+            for name, device in links.devices.items()
         }
         self._read_back = frozenset(self._pollers)
         self._slow = settings.timeout if links.lock_step else _READ_WINDOW * settings.period
 
     async def run(self, duration: float | None, follower: ScheduleFollower | None) -> Cycle:
         tasks = [asyncio.create_task(poller.run()) for poller in self._pollers.values()]
-        ended: list[asyncio.Task[None]] = []
-        for task in tasks:
-            task.add_done_callback(ended.append)
+        number = failures = 0
         try:
-            for number in itertools.count():
-                await self._pace.next_cycle()
-                for task in ended:
-                    task.result()
-                if follower:
-                    follower.advance(self._pace.time())
-                if duration is not None and self._pace.time() >= duration:
-                    self._inbox.stop()
-                cycle = await self._cycle(number)
-                self._tell_observers(cycle)
-                if cycle.decision.mode is Mode.FINISHED:
-                    break
+            # If no cycle gets through any more, the boards are left to their watchdogs.
+            while failures < self._most_failures:
+                failures += 1
+                with self._bugs:
+                    await self._pace.next_cycle()
+                    if follower and not self._inbox.requests.stop:
+                        follower.advance(self._pace.time())
+                    if duration is not None and self._pace.time() >= duration and not self._inbox.requests.stop:
+                        self._inbox.stop("--for")
+                    cycle = await self._cycle(number)
+                    number, failures = number + 1, 0
+                    self._tell_observers(cycle)
+                    if cycle.decision.mode is Mode.FINISHED:
+                        break
+            self._bugs.raise_first()
             return cycle
         finally:
             for task in tasks:
@@ -104,13 +109,15 @@ class _Loop:
         self._read_back = decision.read_back
         writing = {p for name in commands if (p := pollers[name]).busy and p.read_time < self._slow}
         await self._rendezvous.wait(writing, pace.left_of(_WRITE_WINDOW))
-        self._links.end_cycle()
+        with self._bugs:
+            self._links.end_cycle()
         return Cycle(number, snapshot, decision, perf_counter() - began, pace.lateness, pace.missed)
 
     def _tell_observers(self, cycle: Cycle) -> None:
         for observer in tuple(self._observers):
             try:
                 observer.observe(cycle)
-            except Exception as error:
+            except Exception:
                 self._observers.remove(observer)
-                _LOGGER.error("%s failed, and control goes on without it: %r", type(observer).__name__, error)
+                name, where = type(observer).__name__, traceback.format_exc().rstrip()
+                _LOGGER.error("%s failed, and control goes on without it.\n%s", name, where)

@@ -154,7 +154,9 @@ def test_ctrl_c_in_the_teardown_of_another_fixture_and_a_second_one(pytester, pr
     with sim(pytester, slow_ramps, "--stopped") as ports:
         result = pytester.runpytest_subprocess(*LIVE, "--mtdc-start", timeout=100)
         assert on_each(ports, STATE) == [state] * 3
-    assert ("watchdog is still on" in result.stdout.str() + result.stderr.str()) == (presses == 2)
+    assert ("Left running on their last commands: source at" in result.stdout.str() + result.stderr.str()) == (
+        presses == 2
+    )
 
 
 def test_after_a_stop_the_last_values_stay_and_time_cannot_pass(pytester, project):
