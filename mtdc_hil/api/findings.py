@@ -5,7 +5,7 @@ from typing import Any
 
 from mtdc_hil.api.dc_json import loading_json
 from mtdc_hil.grid.findings import Finding
-from mtdc_hil.studies.outages import Case
+from mtdc_hil.studies.outages import Case, Disturbance
 
 
 def findings_json(findings: Sequence[Finding], passed: bool) -> dict[str, Any]:
@@ -17,4 +17,5 @@ def _finding_json(finding: Finding) -> dict[str, Any]:
     if not isinstance(finding, Case):
         return common
     limits = [loading_json(limit) | {"share": limit.share} for limit in finding.limits]
-    return common | {"settles": finding.settles, "limits": limits}
+    survival = {"survives": not finding.harm} if isinstance(finding, Disturbance) else {}
+    return common | {"settles": finding.settles, "limits": limits} | survival

@@ -4,6 +4,7 @@ Everything here is a steady state. A schedule that cannot be met is a failure. A
 warning, because most grids have one, and whether it matters depends on the bench's protection.
 """
 
+import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
@@ -32,6 +33,14 @@ class Case(Finding):
 
     limits: tuple[Loading, ...] = ()  # those that are passed, the fullest first, or else the fullest alone
     settles: bool = True
+
+
+@dataclass(frozen=True)
+class Disturbance(Case):
+    """A state that the boards are left to on their own."""
+
+    harm: str = ""  # the worst of where it ends, once the limiters have acted; empty if that is inside every limit
+    excess: float = 0.0  # that limit's share
 
 
 def screen(bench: Bench) -> list[Finding]:
@@ -125,23 +134,29 @@ def _outages(correction: Correction) -> Iterator[Case]:
         yield replace(case, message=f"It cuts off {listed(cut_off)}. {case.message}") if cut_off else case
 
 
-def _disturbance(subject: str, islands: Sequence[DcGrid], laws: Mapping[str, Law], start: Mapping[str, float]) -> Case:
+def _disturbance(
+    subject: str, islands: Sequence[DcGrid], laws: Mapping[str, Law], start: Mapping[str, float]
+) -> Disturbance:
     """First what the control laws ask for, and then, if that is past a current limit, what the limiters make of it."""
     flows, runaways = _settle(islands, laws, {}, start)
     limits = loadings(*flows)
     case = _judged(subject, limits, Severity.WARNING)
+    message = case.message
     if runaways:
-        others = f" Elsewhere: {case.message}" if case.severity else ""
-        return Case(Severity.WARNING, subject, f"The voltage {runaways[0]}.{others}", case.limits, settles=False)
-    if not any(limit.kind is LimitKind.CURRENT and limit.exceeded for limit in limits):
-        return case
-    ranges = {station.name: power_range(station) for island in islands for station in island.stations}
-    flows, runaways = _settle(islands, laws, ranges, start)
+        message = f"The voltage {runaways[0]}." + (f" Elsewhere: {message}" if case.severity else "")
+    elif any(limit.kind is LimitKind.CURRENT and limit.exceeded for limit in limits):
+        ranges = {station.name: power_range(station) for island in islands for station in island.stations}
+        flows, runaways = _settle(islands, laws, ranges, start)
+        limits = loadings(*flows)
+        limited = _judged(subject, limits, Severity.WARNING)
+        after = limited.message if limited.severity else "nothing is over a limit."
+        message += " Once the limiters act" + (f", the voltage {runaways[0]}." if runaways else f": {after}")
     if runaways:
-        return replace(case, message=f"{case.message} Once the limiters act, the voltage {runaways[0]}.", settles=False)
-    limited = _judged(subject, loadings(*flows), Severity.WARNING)
-    after = limited.message if limited.severity else "nothing is over a limit."
-    return replace(case, message=f"{case.message} Once the limiters act: {after}")
+        return Disturbance(
+            Severity.WARNING, subject, message, case.limits, False, f"the voltage {runaways[0]}", math.inf
+        )
+    harm, excess = next(((str(limit), limit.share) for limit in limits[:1] if limit.exceeded), ("", 0.0))
+    return Disturbance(case.severity, subject, message, case.limits, True, harm, excess)
 
 
 def _settle(

@@ -1,4 +1,5 @@
 import json
+import re
 
 import pytest
 
@@ -44,3 +45,20 @@ def test_a_row_of_a_schedule_that_is_not_feasible_fails(tmp_path):
 def test_the_other_reviews_join_the_table(example, subjects):
     findings = json.loads(mtdc_hil("check", CONFIG / example, "--json").stdout)["findings"]
     assert subjects <= {finding["subject"] for finding in findings}
+
+
+def test_the_last_line_says_what_the_grid_does_not_survive_worst_first(tmp_path):
+    (tmp_path / "soft.toml").write_text(re.sub(r'droop = "(45|50) MW/kV"', 'droop = "0.1 MW/kV"', PAPER.read_text()))
+    result = mtdc_hil("check", tmp_path / "soft.toml")
+    last = result.stdout.splitlines()[-1]
+    assert (result.returncode, last.startswith("Passed")) == (0, False)
+    assert re.search(r"does not survive .*mmc4 \(the voltage rises without end\).*mmc3 \(mmc1 at 600.8 MW", last)
+
+
+def test_an_outage_that_the_limiters_bring_inside_every_limit_is_survived(tmp_path):
+    (tmp_path / "b.toml").write_text(
+        PAPER.read_text().replace('u_ac = "220 kV"', 'u_ac = "220 kV"\ni_d_max = "2226 A"')
+    )
+    findings = json.loads(mtdc_hil("check", tmp_path / "b.toml", "--json").stdout)["findings"]
+    outage = next(finding for finding in findings if finding["subject"] == "loss of station mmc3")
+    assert (outage["severity"], outage["survives"]) == ("warning", True)
