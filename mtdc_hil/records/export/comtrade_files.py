@@ -68,6 +68,9 @@ def _channels(table: Table) -> tuple[list[_Channel], list[_Channel]]:
                 flags.append(_Channel(column._replace(quantity=quantity), values == position))
         else:
             analog.append(_Channel(column, values))
+        if column.station and column.quantity == "u_dc":
+            # A status channel has no marker for a missing value, so one more says when the flags can be believed.
+            flags.append(_Channel(column._replace(quantity="answered"), np.where(np.isnan(values), 0.0, 1.0)))
     return analog, flags
 
 
@@ -91,7 +94,7 @@ def _configuration(record: Record, table: Table, analog: list[_Channel], flags: 
         "BINARY32",
         str(tick),
         "0,0",  # the stamps are in UTC
-        "F,0",  # the clock's quality is not known
+        "F,3",  # the clock's quality is not known, and it cannot tell of a leap second
     ]
 
 

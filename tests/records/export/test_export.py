@@ -9,10 +9,11 @@ import comtrade
 import numpy as np
 import pytest
 from scipy.io import loadmat
+from scipy.io.matlab import varmats_from_mat
 
 from mtdc_hil.errors import InputError
 from mtdc_hil.records import Record
-from mtdc_hil.records.export import export
+from mtdc_hil.records.export import export, mat_file
 from mtdc_hil.records.export.csv_file import csv_rows
 from tests.support.benches import FOUR_TERMINAL
 from tests.support.program import mtdc_hil
@@ -100,7 +101,19 @@ def test_comtrade_holds_every_value_to_a_billionth_of_its_peak(tmp_path, run):
             assert list(status[f"{name}.health_{health}"]) == [
                 c.decision.stations[name].health == health for c in cycles
             ]
+        assert list(status[f"{name}.answered"]) == [c.snapshot.readings[name].status is not None for c in cycles]
+    assert not all(status[f"{list(bench.stations)[1]}.answered"])
     assert "tripped" in file.hdr
+    assert (tmp_path / "run.cfg").read_text().split()[-1] == "F,3"
+
+
+def test_a_mat_file_is_refused_before_a_variable_passes_matlabs_limit(tmp_path, monkeypatch):
+    with exported(tmp_path, eventful_run(), "run.mat").open("rb") as file:
+        largest = max(len(variable.getvalue()) - 128 for _, variable in varmats_from_mat(file))
+    monkeypatch.setattr(mat_file, "MAX_VARIABLE_BYTES", largest)
+    with pytest.raises(InputError, match="2 GiB"):
+        export(Record(tmp_path / "run.mtdc"), tmp_path / "long.mat")
+    assert not (tmp_path / "long.mat").exists()
 
 
 def test_comtrade_time_does_not_wrap_in_a_long_run(tmp_path):
