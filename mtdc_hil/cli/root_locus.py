@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from mtdc_hil.reading.output_files import draft_of
 from mtdc_hil.studies.stability.sweep import Sweep
 
-_MOVERS = 3  # the second panel follows the rightmost mode, and this many of the next that the parameter moves
+_MOVERS = 3  # the second panel follows each mode that is ever the rightmost, and this many of the next that the parameter moves
 _MOVES = 0.1  # as a share of the real part
 _UNSTABLE = "#c0392b"
 
@@ -61,12 +61,17 @@ def _draw_paths(axes: Axes, sweep: Sweep, colours: NDArray[np.float64]) -> None:
 def _draw_real_parts(axes: Axes, sweep: Sweep, values: NDArray[np.float64]) -> None:
     paths = sweep.eigenvalues.T
     peaks = paths[np.arange(len(paths)), paths.real.argmax(axis=1)]
-    rightmost, *others = (row for row in np.argsort(-peaks.real) if peaks[row].imag >= 0)
-    movers = [row for row in others if np.ptp(paths[row].real) > _MOVES * abs(peaks[row].real)][:_MOVERS]
-    # One that lies far beyond the first would flatten the rest.
-    reach = 10 * np.abs(paths[[rightmost, *movers[:1]]].real).max()
-    for row in (row for row in (rightmost, *movers) if np.abs(paths[row].real).max() <= reach):
-        hertz = peaks[row].imag / (2 * np.pi)
+    margin = paths.real.max(axis=0)
+    axes.plot(values, margin, color="black", alpha=0.2, linewidth=7, solid_capstyle="butt", label="the rightmost")
+    # Of a conjugate pair, the upper one.
+    leaders = {int(row) for row in np.where(paths.imag >= 0, paths.real, -np.inf).argmax(axis=0)}
+    rows = [int(row) for row in np.argsort(-peaks.real) if row in leaders or peaks[row].imag >= 0]
+    movers = [row for row in rows if np.ptp(paths[row].real) > _MOVES * abs(peaks[row].real)]
+    # One that lies far beyond the first that moves would flatten the rest.
+    reach = 10 * max(np.abs(margin).max(), np.abs(paths[movers[:1]].real).max(initial=0.0))
+    followed = [row for row in movers if row not in leaders and np.abs(paths[row].real).max() <= reach][:_MOVERS]
+    for row in (row for row in rows if row in leaders or row in followed):
+        hertz = abs(peaks[row].imag) / (2 * np.pi)
         axes.plot(values, paths[row].real, ".-", markersize=3, label=f"{hertz:.4g} Hz" if hertz else "no oscillation")
     axes.axhline(0, color="black", linewidth=0.8)
     axes.set(title="The rightmost mode, and the next that move", ylabel="real part [1/s]")

@@ -6,12 +6,15 @@ import socket
 
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 from matplotlib.image import imread
 from scipy.io import loadmat
 from typer.testing import CliRunner
 
 from mtdc_hil.cli.app import app
+from mtdc_hil.cli.root_locus import draw_root_locus
 from mtdc_hil.errors import InputError, NoSolutionError
+from mtdc_hil.studies.stability.sweep import Sweep
 from tests.support.benches import FOUR_TERMINAL, edited
 from tests.support.cases import WEAK_BENCH, WEAK_GRID
 from tests.support.mmc import ZHANGBEI
@@ -159,3 +162,13 @@ def test_check_fails_and_run_refuses_an_unstable_bench(tmp_path):
     assert "--allow-unstable" in refused.stderr
     assert "unstable" not in allowed.stderr
     assert "rectifier" in allowed.stderr
+
+
+def test_the_plot_follows_a_mode_that_does_not_move_once_it_is_the_rightmost(tmp_path, monkeypatch):
+    moving, still = np.linspace(-0.6, -1.9, 20) + 1177j, np.full(20, -0.95 + 1843j)
+    paths = np.column_stack([moving, still, moving.conj(), still.conj()])
+    figures = []
+    monkeypatch.setattr(Figure, "savefig", lambda figure, draft, **_: figures.append(figure) or draft.touch())
+    draw_root_locus(Sweep(np.arange(20.0), paths, np.full(20, True), [], []), "x", (1, ""), False, tmp_path / "p.png")
+    drawn = {line.get_label(): line.get_ydata()[-1] for line in figures[0].axes[1].lines}
+    assert (drawn["the rightmost"], drawn["293.3 Hz"], drawn["187.3 Hz"]) == (-0.95, -0.95, -1.9)
