@@ -4,6 +4,8 @@ import math
 import re
 from typing import Literal
 
+from mtdc_hil.reading.spelling import quoted
+
 DecimalMark = Literal[".", ","]
 
 _PLAIN_SIGNS = str.maketrans(
@@ -34,10 +36,11 @@ def split_number(text: str) -> tuple[str, str]:
     return text[:end], text[end:].strip()
 
 
-def parse_number(text: str, certain: DecimalMark | None = ".") -> float:
+def parse_number(text: str, certain: DecimalMark | None = ".", unit: str = "") -> float:
     """The finite value of `text`. The message of a ValueError reads on from the text.
 
     In 1,200 and 1.200 the mark may be a decimal one or may group thousands, so only the `certain` mark is accepted.
+    The `unit` that was typed after it goes into the remedy.
     """
     match = _NUMBER.fullmatch(plain(text)) if len(text) <= _LONGEST else None
     if not match:
@@ -46,9 +49,10 @@ def parse_number(text: str, certain: DecimalMark | None = ".") -> float:
     if not exponent and _EITHER_WAY.fullmatch(digits) and digits[-4] != certain:
         whole, mark, rest = digits[:-4], digits[-4], digits[-3:]
         fraction = rest.rstrip("0") if rest.endswith("0") else f"{rest}0"
+        meanings = sign + whole + rest, sign + f"{whole}.{fraction}".rstrip(".")
         raise ValueError(
             f"is ambiguous: the {'comma' if mark == ',' else 'point'} may separate thousands or decimals. "
-            f"Write {sign}{whole}{rest} or {sign}{f'{whole}.{fraction}'.rstrip('.')}."
+            f"Write {' or '.join(quoted(f'{number} {unit}') if unit else number for number in meanings)}."
         )
     value = float(sign + _ungrouped(digits) + exponent)
     if not math.isfinite(value):

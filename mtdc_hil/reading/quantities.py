@@ -35,7 +35,7 @@ def parse_quantity(text: str, unit: str, certain: DecimalMark | None = ".") -> f
     number, typed_unit = split_number(text) if len(text) <= _LONGEST else ("", "")
     if not number:
         raise ValueError(f"is not a number with a unit. Write it as {examples(BLANK, unit)}.")
-    value = parse_number(number, certain)
+    value = parse_number(number, certain, typed_unit)
     if not typed_unit:
         raise ValueError(f"has no unit. Write it as {examples(number, unit)}.")
     try:

@@ -41,6 +41,7 @@ def accepted(text):
     [
         ('rating = "600 MW"', "rating = {}", "600", "600 MW"),
         ('rating = "600 MW"', "rating = {}", "600e6", "600 MW"),
+        ('rating = "600 MW"', "rating = {}", '"600,000 kW"', "600 MW"),
         ('u_dc = "400 kV"', "u_dc = {}", "400000", "400 kV"),
         ('u_dc = "400 kV"', "u_dc = {}", '"±200 kV"', "400 kV"),
         ('u_dc = "400 kV"', "u_dc = {}", '"+/-200 kV"', "400 kV"),

@@ -56,8 +56,8 @@ def test_ordinary_spellings(unit, value, spellings):
     ("text", "unit", "message"),
     [
         ("45", "W/V", 'has no unit. Write it as "45 MW/kV" or "45 W/V".'),
-        ("1,200 MW", "W", "ambiguous: the comma may separate thousands or decimals. Write 1200 or 1.2."),
-        ("-1,234 MW", "W", "Write -1234 or -1.2340."),
+        ("1,200 MW", "W", 'may separate thousands or decimals. Write "1200 MW" or "1.2 MW".'),
+        ("-1,234 MW", "W", 'Write "-1234 MW" or "-1.2340 MW".'),
         ("600 mw", "W", "ambiguous: m is milli and M is mega"),
         ("45 mw/kv", "W/V", "Write MW or mW"),
         ("3 MOHM", "ohm", "ambiguous"),

@@ -44,7 +44,7 @@ def read_droop(text: str, control: Control) -> float | InverseDroop:
     own, (number, typed_unit) = DROOP_UNITS[control], split_number(text)
     if not number:
         return Quantity(own).read(text)
-    size = parse_number(number)
+    size = parse_number(number, unit=typed_unit)
     if not typed_unit:
         others = f' As a change of voltage, write "{number} kV/MW" or {_in_per_cent(size)}.'
         raise ValueError(f"has no unit. Write it as {examples(number, own)}.{others * (0 < size <= _SOFTEST_USUAL)}")
