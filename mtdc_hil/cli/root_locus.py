@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from mtdc_hil.reading.output_files import draft_of
 from mtdc_hil.studies.stability.sweep import Sweep
 
-_MOVERS = 3  # the second panel follows each mode that is ever the rightmost, and this many of the next that the parameter moves
+_MOVERS = 3  # modes that the parameter moves, to follow beside each that is ever the rightmost
 _MOVES = 0.1  # as a share of the real part
 _UNSTABLE = "#c0392b"
 
