@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 class Cause(StrEnum):
     NO_ANSWER = "no answer"
+    BUSY = "busy"
     WRONG_UNIT = "wrong unit"
     OFFSET = "offset"
     BYTE_ORDER = "byte order"

@@ -3,6 +3,7 @@ import random
 import struct
 
 import pytest
+import serial
 
 from firmware_interface.codec import Command, Status, encode_command, encode_status
 from firmware_interface.register_map import State
@@ -111,6 +112,17 @@ async def test_silence_and_a_lone_echo_are_told_apart(echo, cause, words, tmp_pa
     (problem,) = (await probed(tmp_path, {}, "serial", echo, wait=0.5)).problems
     assert problem.cause == cause
     assert words in problem.message
+
+
+@in_loop
+async def test_an_adapter_that_holds_replies_back_is_a_note(tmp_path, monkeypatch):
+    asked = []
+    monkeypatch.setattr(serial.Serial, "set_low_latency_mode", lambda _, on: asked.append(on))
+    async with Wire("serial", {1: board()}, tmp_path) as wire:
+        wire.delay = 0.01 + 0.016  # the bytes, and the timer
+        result = await probe(Link(wire.endpoint, 1), 20)
+    assert (result.problems, asked) == ([], [True])
+    assert "latency timer" in result.notes[0]
 
 
 @in_loop

@@ -17,7 +17,7 @@ def test_our_own_map_on_tcp_needs_no_remark():
 
 
 def test_a_slow_line_fails_and_the_period_that_it_names_passes():
-    line = SerialEndpoint("COM7", 19200, "E")
+    line = SerialEndpoint("/dev/ttyUSB0", 19200, "E")
     (finding,) = review_links(linked(BENCH, line))
     assert finding.severity is Severity.FAILURE
     # Four units: frames of 8, 53, 57 and 8 bytes, each with 3.5 of silence, at 11 bits; and 2 ms twice to turn round.
@@ -28,8 +28,21 @@ def test_a_slow_line_fails_and_the_period_that_it_names_passes():
 
 
 def test_a_baud_rate_that_would_do_is_named():
-    (finding,) = review_links(linked(BENCH, SerialEndpoint("COM7", 9600, "N"), period=0.1))
+    (finding,) = review_links(linked(BENCH, SerialEndpoint("/dev/ttyUSB0", 9600, "N"), period=0.1))
     assert "raise the baud rate to 115200" in finding.message
+
+
+def test_a_windows_port_allows_for_the_adapters_latency_timer():
+    line = SerialEndpoint("COM7", 115200, "N")
+    (finding,) = review_links(linked(BENCH, line, period=0.1))
+    assert finding.severity is Severity.WARNING
+    least, most = map(float, re.search(r"takes ([\d.]+) ms, and up to ([\d.]+) ms", finding.message).groups())
+    assert most - least == pytest.approx(4 * 2 * 16)
+    assert "latency timer to 1 ms" in finding.message
+    assert "baud rate" not in finding.message  # none would do
+    named = int(re.search(r'period = "(\d+) ms"', finding.message)[1]) / 1000
+    assert [f.severity for f in review_links(linked(BENCH, line, period=named))] == [Severity.OK]
+    assert [f.severity for f in review_links(linked(BENCH, line, period=0.05))] == [Severity.FAILURE]
 
 
 def test_missing_protections_are_named_once_for_all_the_stations():

@@ -17,7 +17,7 @@ from mtdc_hil.devices.modbus.client import open_registers
 from mtdc_hil.devices.transports import parse_link
 from mtdc_hil.runtime.supervisor import supervise
 from tests.support.benches import LAB_BENCH, bench_from, edited
-from tests.support.c_board import example_boards, null_modem, rtu_link
+from tests.support.c_board import example_boards, null_modem, rtu_link, shortest_turnaround
 
 PATIENT = edited(LAB_BENCH, 'period = "20 ms"', 'period = "20 ms"\ntimeout = "2 s"\nstale_after = "2 s"')
 VOLTAGE_HOLDER = edited(PATIENT, 'control = "droop"\ndroop = "500 W/V"', 'control = "voltage"')
@@ -106,3 +106,8 @@ def test_bad_arguments_are_explained(example, arguments):
     done = subprocess.run([example, *arguments], capture_output=True, text=True, timeout=60)
     assert done.returncode in (1, 2)
     assert done.stderr.startswith(("usage:", "error:"))
+
+
+def test_a_serial_reply_waits_for_three_and_a_half_characters(example, tmp_path):
+    with null_modem(tmp_path, "cable") as (board, pc), example_boards(example, [board], ["-b", 1200]):
+        assert shortest_turnaround(pc, 1200) >= 3.5 * 10 / 1200

@@ -2,9 +2,11 @@
 
 import shutil
 import subprocess
+import time
 from contextlib import contextmanager
 
 import pytest
+import serial
 
 from tests.support.program import ROOT
 
@@ -71,3 +73,16 @@ def null_modem(folder, name):
 
 def rtu_link(port):
     return f"modbus-rtu://{port}?baud=115200&parity=N&unit=1"
+
+
+def shortest_turnaround(port, baud):
+    """From a request to the first byte of its reply. A pseudo-terminal adds no time for the bytes themselves."""
+    times = []
+    with serial.Serial(str(port), baud, timeout=20) as line:
+        for _ in range(5):
+            began = time.perf_counter()
+            line.write(bytes.fromhex("010300000001840a"))
+            first = line.read(1)
+            times.append(time.perf_counter() - began)
+            assert (first + line.read(6))[:5] == bytes.fromhex("0103024d44")
+    return min(times)

@@ -9,6 +9,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <time.h>
 #include <unistd.h>
 
 #define UNIT 1
@@ -21,6 +22,7 @@ typedef struct {
     int descriptor;
     modbus_t *modbus; /* a client borrows its listener's */
     mtdc_board *board;
+    long silence_ns; /* before a reply on a serial line, which libmodbus does not keep */
 } channel;
 
 static channel channels[MAX_CHANNELS];
@@ -73,6 +75,9 @@ static bool serve_request(const channel *from)
     if (from->kind == SERIAL && request[0] == MODBUS_BROADCAST_ADDRESS) {
         return true; /* no command is meant for every station */
     }
+    if (from->kind == SERIAL) {
+        nanosleep(&(struct timespec){.tv_nsec = from->silence_ns}, NULL);
+    }
     return answer(from->modbus, from->board, request, length) >= 0;
 }
 
@@ -97,7 +102,8 @@ static bool open_serial(mtdc_board *board, const char *path, int baud)
         return false;
     }
     printf("modbus-rtu://%s?baud=%d&parity=N&unit=%d\n", path, baud, UNIT);
-    return add((channel){SERIAL, modbus_get_socket(modbus), modbus, board});
+    const long silence_ns = baud > 19200 || baud < 50 ? 1750000L : 35L * (1000000000L / baud + 1); /* 3.5 characters */
+    return add((channel){SERIAL, modbus_get_socket(modbus), modbus, board, silence_ns});
 }
 
 static bool open_tcp(mtdc_board *board, const char *place)
@@ -123,7 +129,7 @@ static bool open_tcp(mtdc_board *board, const char *place)
     }
     inet_ntop(AF_INET, &bound.sin_addr, host, sizeof host);
     printf("modbus-tcp://%s:%d?unit=%d\n", host, ntohs(bound.sin_port), UNIT);
-    return add((channel){LISTENER, listener, modbus, board});
+    return add((channel){LISTENER, listener, modbus, board, 0});
 }
 
 bool server_open(mtdc_board *board, const char *place, int baud)
@@ -157,7 +163,7 @@ void server_poll(void)
         if (ready->kind == LISTENER) {
             const int client = accept(ready->descriptor, NULL, NULL);
             if (client >= 0) {
-                add((channel){CLIENT, client, ready->modbus, ready->board});
+                add((channel){CLIENT, client, ready->modbus, ready->board, 0});
             }
         } else if (!serve_request(ready)) {
             if (ready->kind == CLIENT || (waits[i].revents & POLLHUP)) {

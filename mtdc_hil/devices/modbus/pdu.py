@@ -16,6 +16,7 @@ EXCEPTION_BIT = 0x80
 
 HEAD = struct.Struct(">BHH")  # function, address, count
 
+BUSY_CODES = frozenset({ExcCodes.ACKNOWLEDGE, ExcCodes.DEVICE_BUSY})  # "try later"
 GATEWAY_CODES = frozenset({ExcCodes.GATEWAY_PATH_UNAVIABLE, ExcCodes.GATEWAY_NO_RESPONSE})
 
 _MEANINGS: dict[int, str] = {

@@ -37,7 +37,7 @@ _WINDOWS_ERRORS = {"FileNotFoundError(": errno.ENOENT, "PermissionError(": errno
 
 def _open(endpoint: SerialEndpoint) -> serial.Serial:
     try:
-        return serial.Serial(
+        port = serial.Serial(
             endpoint.path,
             endpoint.baud,
             # A pseudo-terminal has no wire, and refuses parity.
@@ -50,6 +50,10 @@ def _open(endpoint: SerialEndpoint) -> serial.Serial:
     except _PORT_ERRORS as error:
         code = next((code for name, code in _WINDOWS_ERRORS.items() if name in str(error)), None)
         raise OSError(_REMEDIES.get(getattr(error, "errno", None) or code, str(error))) from None
+    if sys.platform == "linux":
+        with contextlib.suppress(*_PORT_ERRORS):  # not every driver has it
+            port.set_low_latency_mode(True)  # an FTDI adapter's latency timer goes from 16 ms to 1 ms
+    return port
 
 
 class SerialTransport(asyncio.Transport):

@@ -3,10 +3,11 @@
 import asyncio
 import contextlib
 import sys
-from collections.abc import AsyncIterator, Mapping
+from collections.abc import AsyncIterator, Callable, Mapping, Sized
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from time import perf_counter
 from typing import cast
 
 from pymodbus.constants import ExcCodes
@@ -19,7 +20,10 @@ from mtdc_hil.devices.modbus.link import ModbusEndpoint, SerialEndpoint, TcpEndp
 from mtdc_hil.devices.modbus.pdu import EXCEPTION_BIT
 from mtdc_hil.devices.modbus.serial_port import SerialTransport
 from mtdc_hil.devices.modbus.served import ServedUnit, respond, served_unit
+from mtdc_hil.devices.notices import Notices
 from mtdc_hil.devices.pseudo_terminal import PseudoTerminal, is_leftover
+
+_REOPEN_AFTER = 0.1
 
 
 @contextlib.asynccontextmanager
@@ -27,6 +31,9 @@ async def serve(
     asked: ModbusEndpoint, members: Members, boards: Mapping[str, ServedBoard], host: str | None
 ) -> AsyncIterator[Server]:
     units = {link.unit: served_unit(boards[station.name], link.profile, station) for station, link in members}
+    if len(units) == 1 and not asked.rtu_framing:
+        # Over TCP these two mean the device itself. With several units that is a gateway, which has no registers.
+        units |= dict.fromkeys((0, 255), *units.values())
     local = asked.local(host)
     async with contextlib.AsyncExitStack() as stack:
         try:
@@ -43,15 +50,19 @@ async def serve(
 async def _listen(endpoint: ModbusEndpoint, units: Mapping[int, ServedUnit]) -> AsyncIterator[ModbusEndpoint]:
     """Gives the endpoint that a client reaches. Port 0 takes a free one. Raises OSError if it cannot be opened."""
     clients: set[asyncio.Transport] = set()
-    connection = partial(ServerConnection, units, clients, rtu=endpoint.rtu_framing)
-    server = None
+    connection = partial(ServerConnection, units, clients, endpoint)
+    server = reopening = None
     try:
         if isinstance(endpoint, TcpEndpoint):
             server = await asyncio.get_running_loop().create_server(connection, endpoint.host, endpoint.port)
             yield replace(endpoint, port=server.sockets[0].getsockname()[1])
         else:
-            yield await _open_line(endpoint, connection())
+            opened = await _open_line(endpoint, connection())
+            reopening = asyncio.create_task(_reopen(opened, connection, clients))
+            yield opened
     finally:
+        if reopening:
+            reopening.cancel()
         if server:
             server.close()
             await asyncio.sleep(0)  # a client that has just been accepted joins `clients`
@@ -74,6 +85,19 @@ async def _open_line(endpoint: SerialEndpoint, protocol: asyncio.Protocol) -> Se
     return endpoint if alias else replace(endpoint, path=terminal.name)
 
 
+async def _reopen(line: SerialEndpoint, connection: Callable[[], asyncio.Protocol], clients: Sized) -> None:
+    """Serve a port again whenever it comes back, as an adapter does that was unplugged."""
+    notices = Notices(line)
+    while True:
+        await asyncio.sleep(_REOPEN_AFTER)
+        if not clients:
+            notices.warn("the port went away. It is served again as soon as it is back")
+            with contextlib.suppress(OSError):
+                if not is_leftover(Path(line.path)):
+                    await SerialTransport.open(line, connection())
+                    notices.warn("the port is back")
+
+
 def _is_present(path: Path) -> bool:
     if is_leftover(path):
         path.unlink()
@@ -83,10 +107,13 @@ def _is_present(path: Path) -> bool:
 class ServerConnection(asyncio.Protocol):
     """One client. `clients` holds the transports that are open, so that the server can end them."""
 
-    def __init__(self, units: Mapping[int, ServedUnit], clients: set[asyncio.Transport], *, rtu: bool) -> None:
+    def __init__(
+        self, units: Mapping[int, ServedUnit], clients: set[asyncio.Transport], endpoint: ModbusEndpoint
+    ) -> None:
         self._units = units
         self._clients = clients
-        self._rtu = rtu
+        self._rtu = rtu = endpoint.rtu_framing
+        self._silence = endpoint.frame_gap if isinstance(endpoint, SerialEndpoint) else 0.0
         self._framing = RtuFraming(request_size) if rtu else TcpFraming()
         self._transport: asyncio.Transport
 
@@ -115,4 +142,11 @@ class ServerConnection(asyncio.Protocol):
             else:
                 reply = None if self._rtu else bytes((request[0] | EXCEPTION_BIT, ExcCodes.GATEWAY_NO_RESPONSE))
             if reply:
-                self._transport.write(self._framing.encode(Frame(transaction, unit, reply)))
+                self._send(self._framing.encode(Frame(transaction, unit, reply)), perf_counter() + self._silence)
+
+    def _send(self, data: bytes, not_before: float) -> None:
+        """The loops' own clocks are too coarse for the silence between frames, so they can wake early."""
+        if (left := not_before - perf_counter()) > 0:
+            asyncio.get_running_loop().call_later(left, self._send, data, not_before)
+        elif not self._transport.is_closing():
+            self._transport.write(data)

@@ -8,7 +8,7 @@ from firmware_interface.register_map import Flag, OnTimeout
 from mtdc_hil.devices.device import LinkError
 from mtdc_hil.devices.link import Link
 from mtdc_hil.devices.modbus.client import open_registers
-from mtdc_hil.devices.modbus.pdu import GATEWAY_CODES, ExceptionReply
+from mtdc_hil.devices.modbus.pdu import BUSY_CODES, GATEWAY_CODES, ExceptionReply
 from mtdc_hil.errors import DeviceError
 from mtdc_hil.grid.findings import Finding, Severity
 from mtdc_hil.runtime.conform.checks import Departure, takes_a_stop, write_checks
@@ -71,7 +71,9 @@ async def _examine(board: StoppedBoard) -> list[Finding]:
 
 
 def _is_absence(error: Exception) -> bool:
-    return error.code in GATEWAY_CODES if isinstance(error, ExceptionReply) else isinstance(error, LinkError)
+    return (
+        error.code in GATEWAY_CODES | BUSY_CODES if isinstance(error, ExceptionReply) else isinstance(error, LinkError)
+    )
 
 
 async def _has_status(board: StoppedBoard) -> None:

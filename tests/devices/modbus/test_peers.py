@@ -2,23 +2,31 @@
 
 import asyncio
 import contextlib
+import itertools
+import re
 import shutil
 import struct
+from asyncio.subprocess import PIPE
 
 import pytest
 from pymodbus import FramerType
 from pymodbus.client import AsyncModbusSerialClient, AsyncModbusTcpClient
+from pymodbus.constants import ExcCodes
 from pymodbus.server import ModbusTcpServer
 from pymodbus.simulator import DataType, SimData, SimDevice
 
 from firmware_interface.codec import Command, encode_command
 from firmware_interface.register_map import Control, State
+from mtdc_hil.devices.link import Link
 from mtdc_hil.devices.modbus.link import SerialEndpoint, TcpEndpoint
 from mtdc_hil.devices.transports import probe
+from mtdc_hil.errors import DeviceError
 from mtdc_hil.plant.simulation import Simulation
+from mtdc_hil.runtime.conform import conform
 from mtdc_hil.runtime.simulator import Simulator
 from tests.support.benches import FOUR_TERMINAL, bench_from
-from tests.support.wire import KINDS, free_port, in_loop, linked, links_of
+from tests.support.c_board import null_modem, require, shortest_turnaround
+from tests.support.wire import KINDS, eventually, free_port, in_loop, linked, links_of, until
 
 BENCH = bench_from(FOUR_TERMINAL)
 # Written out from the register map's page, not by our codec.
@@ -31,13 +39,19 @@ def words(data):
 
 
 @contextlib.asynccontextmanager
-async def pymodbus_server(rtu, units):
+async def pymodbus_server(rtu, units, refusals=()):
+    refusals = iter(refusals)
+
+    async def refuse(*_):
+        return next(refusals, None)
+
     def blocks():
         return [SimData(a, values=words(d), datatype=DataType.REGISTERS) for a, d in ((0, STATUS), (100, COMMAND))]
 
     port = free_port()
     framer = FramerType.RTU if rtu else FramerType.SOCKET
-    server = ModbusTcpServer([SimDevice(unit, blocks()) for unit in units], address=("127.0.0.1", port), framer=framer)
+    devices = [SimDevice(unit, blocks(), action=refuse) for unit in units]
+    server = ModbusTcpServer(devices, address=("127.0.0.1", port), framer=framer)
     await server.serve_forever(background=True)
     try:
         yield TcpEndpoint("127.0.0.1", port, rtu)
@@ -66,6 +80,42 @@ async def test_probe_finds_the_unit_on_a_pymodbus_server():
         (problem,) = (await probe(linked(BENCH, endpoint).stations["mmc1"].link, 5)).problems
         assert problem.cause == "wrong unit"
         assert "unit=3" in problem.message
+
+
+@pytest.mark.parametrize(
+    ("code", "cause", "advice"),
+    [
+        (4, "no answer", "unit id"),
+        (5, "busy", "Try again later"),
+        (6, "busy", "Try again later"),
+        (10, "no answer", "the gateway's route"),
+        (11, "no answer", "its serial settings"),
+    ],
+)
+@pytest.mark.parametrize("rtu", [False, True], ids=["tcp", "rtu-tcp"])
+@in_loop
+async def test_probe_takes_an_exception_as_proof_of_the_port_and_framing(rtu, code, cause, advice, monkeypatch):
+    monkeypatch.setattr("mtdc_hil.devices.modbus.probe._BUSY_FOR", 0.05)
+    monkeypatch.setattr("mtdc_hil.devices.modbus.probe.search._SCAN_TIME", 0.05)
+    async with pymodbus_server(rtu, [1], itertools.repeat(ExcCodes(code))) as endpoint:
+        (problem,) = (await probe(Link(endpoint), 20)).problems
+    assert problem.cause == cause
+    assert f"exception {code}" in problem.message
+    assert advice in problem.message.partition("The port and the framing are right.")[2]
+    assert not re.search("--profile|modbus-", problem.message)
+
+
+@pytest.mark.parametrize("code", [ExcCodes.ACKNOWLEDGE, ExcCodes.DEVICE_BUSY])
+@in_loop
+async def test_a_busy_device_is_asked_again_and_is_not_condemned(code, monkeypatch):
+    monkeypatch.setattr("mtdc_hil.devices.modbus.probe._FROZEN_AFTER", 0)
+    async with pymodbus_server(False, [1], itertools.cycle([code, None])) as endpoint:
+        result = await probe(Link(endpoint), 20)
+        assert [problem.cause for problem in result.problems] == ["frozen"]  # as this server's registers are
+        assert (result.values["p_dc"], result.values["p_ref"]) == (4e8, 5e8)
+        assert "too busy" in result.notes[0]
+        with pytest.raises(DeviceError, match=f"exception {code.value}"):
+            await conform(Link(endpoint), 20)
 
 
 @contextlib.asynccontextmanager
@@ -118,3 +168,52 @@ async def test_mbpoll_reads_and_writes_our_simulator(kind, tmp_path):
         assert (u_dc, p_dc) == pytest.approx((signals["mmc3.u_dc"], signals["mmc3.p_dc"]), rel=1e-5)
         await mbpoll("-r 100 -t 4", words(COMMAND))
         assert simulation.boards["mmc3"].command == Command(77, 3, 0, 500, 1, 0, 5e8, 4e5, 5e4, 0, 0, 0, 2500, 800)
+
+
+async def magic_by_mbpoll(*where):
+    """What libmodbus reads in register 0, or None."""
+    arguments = map(str, ["-1", "-0", "-r", 0, "-o", 10, *where])
+    process = await asyncio.create_subprocess_exec("mbpoll", *arguments, stdout=PIPE, stderr=PIPE)
+    found = re.search(r"\[0\]:\s+(\d+)", (await process.communicate())[0].decode())
+    return found and int(found[1])
+
+
+@pytest.mark.parametrize("unit", [0, 255])
+@in_loop
+async def test_over_tcp_a_lone_device_also_answers_as_itself_and_a_gateway_does_not(unit, tmp_path):
+    async def reply(endpoint):
+        async with AsyncModbusTcpClient(endpoint.host, port=endpoint.port, timeout=20) as client:
+            return await client.read_holding_registers(0, device_id=unit)
+
+    require("mbpoll")
+    async with Simulator(Simulation(BENCH)).serve_on_free_ports(BENCH) as served:
+        lone = served.stations["mmc2"].link.endpoint
+        assert (await reply(lone)).registers == [0x4D44]
+        assert await magic_by_mbpoll("-a", unit, "-p", lone.port, lone.host) == 0x4D44
+    async with our_simulator("tcp", tmp_path) as (_, gateway):
+        assert (await reply(gateway)).isError()
+
+
+@pytest.mark.parametrize("baud", [1200, 9600])
+@in_loop
+async def test_a_serial_reply_waits_for_three_and_a_half_characters(baud, tmp_path):
+    line = SerialEndpoint(str(tmp_path / "tty"), baud, "N")
+    async with Simulator(Simulation(BENCH)).serve(linked(BENCH, line)):
+        assert await asyncio.to_thread(shortest_turnaround, line.path, baud) >= 3.5 * 10 / baud
+
+
+@in_loop
+async def test_a_serial_port_that_comes_back_is_served_again(tmp_path, caplog):
+    require("mbpoll")
+    async with contextlib.AsyncExitStack() as serving:
+        for unplugged in range(3):
+            with null_modem(tmp_path, "cable") as (board, pc):
+                if not unplugged:
+                    bench = linked(BENCH, SerialEndpoint(str(board), 115200, "N"))
+                    await serving.enter_async_context(Simulator(Simulation(BENCH)).serve(bench))
+                async with links_of(linked(BENCH, SerialEndpoint(str(pc), 115200, "N"), timeout=0.2)) as links:
+                    await eventually(links.devices["mmc1"].read_status)
+                assert await magic_by_mbpoll("-m", "rtu", "-b", 115200, "-P", "none", pc) == 0x4D44
+            await until(lambda: "the port went away" in caplog.text)
+    assert "the port is back" in caplog.text
+    assert not list(tmp_path.iterdir())

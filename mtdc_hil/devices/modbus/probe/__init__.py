@@ -7,9 +7,10 @@ import time
 from firmware_interface.codec import CodecError
 from mtdc_hil.devices.device import LinkError
 from mtdc_hil.devices.link import Link
-from mtdc_hil.devices.modbus.bus import Bus, NoAnswer, RegisterClient
+from mtdc_hil.devices.modbus.bus import Bus, NoAnswer, RegisterClient, wire_time
+from mtdc_hil.devices.modbus.capacity import SHORTEN_LATENCY
 from mtdc_hil.devices.modbus.link import ModbusEndpoint, SerialEndpoint
-from mtdc_hil.devices.modbus.pdu import ExceptionReply, read_all
+from mtdc_hil.devices.modbus.pdu import BUSY_CODES, GATEWAY_CODES, ExceptionReply, Request, read_all
 from mtdc_hil.devices.modbus.plan import ReadPlan
 from mtdc_hil.devices.modbus.probe.patterns import absurdity, misordered
 from mtdc_hil.devices.modbus.probe.search import NO_SUCH_UNIT, find_unit, locate_own_map, try_variants
@@ -20,6 +21,9 @@ _READS = 10
 _VOTES = 5
 _BETWEEN_READS = 0.03
 _FROZEN_AFTER = 1.5
+_BUSY_FOR = 2.0
+_SLOW_TURNAROUND = 0.008
+_PORT_IS_RIGHT = "The port and the framing are right."
 
 
 async def probe(endpoint: ModbusEndpoint, link: Link, wait: float) -> ProbeResult:
@@ -31,20 +35,41 @@ async def probe(endpoint: ModbusEndpoint, link: Link, wait: float) -> ProbeResul
     return session.result
 
 
+class _PatientClient(RegisterClient):
+    """Asks again while the device says "try later"."""
+
+    busy_replies = 0
+
+    async def exchange(self, request: Request) -> bytes:
+        give_up_at = time.monotonic() + _BUSY_FOR
+        while True:
+            try:
+                return await super().exchange(request)
+            except ExceptionReply as refusal:
+                if refusal.code not in BUSY_CODES or time.monotonic() > give_up_at:
+                    raise
+                self.busy_replies += 1
+            await asyncio.sleep(_BETWEEN_READS)
+
+
 class _Session:
     def __init__(self, endpoint: ModbusEndpoint, unit: int, profile: Profile, wait: float) -> None:
         self._endpoint = endpoint
         self._profile = profile
         self._plan = ReadPlan(profile, profile.status)
         self.bus = Bus(endpoint, [unit], wait)
-        self._client = RegisterClient(self.bus, unit)
+        self._client = _PatientClient(self.bus, unit)
         self.result = ProbeResult(units={name: signal.unit for name, signal in profile.named.items()})
 
     async def run(self) -> None:
         try:
             data = await self._first_status()
         except ExceptionReply as refusal:
-            await (self._explain_silence(refusal) if refusal.code in NO_SUCH_UNIT else self._explain_data(refusal))
+            if refusal.code in BUSY_CODES:
+                remedy = "Try again later. If it stays so, see whether another client is using it."
+                self.result.add(Cause.BUSY, f"{_sentence(refusal)} {_PORT_IS_RIGHT} {remedy}")
+            else:
+                await (self._explain_silence(refusal) if refusal.code in NO_SUCH_UNIT else self._explain_data(refusal))
         except NoAnswer as silence:
             await self._explain_silence(silence)
         except LinkError as error:
@@ -53,6 +78,19 @@ class _Session:
             if self.bus.echoes:
                 self.result.notes.append("The adapter echoes what is sent. The echo is skipped, so the link works.")
             await self._inspect(data)
+            self._note_slowness()
+
+    def _note_slowness(self) -> None:
+        trips, requests = self.result.round_trips, self._plan.requests
+        if busy := self._client.busy_replies:
+            self.result.notes.append(f"Requests that it was too busy for: {busy}. In a run, each costs its cycle.")
+        elif trips and isinstance(self._endpoint, SerialEndpoint):
+            extra = (min(trips) - sum(wire_time(self._endpoint, request) for request in requests)) / len(requests)
+            if extra > _SLOW_TURNAROUND:
+                self.result.notes.append(
+                    f"Each request takes {1000 * extra:.0f} ms more than its bytes need, which the period must allow "
+                    f"for. If the USB adapter is the cause, {SHORTEN_LATENCY}."
+                )
 
     async def _first_status(self) -> bytes:
         with contextlib.suppress(NoAnswer):
@@ -147,7 +185,11 @@ class _Session:
             message = f"unit {unit} does not answer, but unit {other} does. If that is the device, write unit={other}."
             self.result.add(Cause.WRONG_UNIT, message)
             return
-        if isinstance(self._endpoint, SerialEndpoint):
+        if isinstance(error, ExceptionReply):
+            far_side = "the gateway's route to the unit, its serial settings, the wires A and B, and the unit's power"
+            suspects = far_side if error.code in GATEWAY_CODES else "the unit id, and whether the device shows a fault"
+            remedy = f"{_PORT_IS_RIGHT} Check {suspects}."
+        elif isinstance(self._endpoint, SerialEndpoint):
             remedy = "Check the power, the baud rate, the parity, the stop bits, and the wires A and B."
         else:
             other_kind = "modbus-tcp" if self._endpoint.rtu_framing else "modbus-rtu-tcp"
