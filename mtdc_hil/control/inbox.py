@@ -66,16 +66,16 @@ class RequestInbox:
         with self._lock:
             self.requests = replace(self.requests, stop=True, failure=self.requests.failure or reason)
 
-    def note_refusal(self, origin: str, reason: str) -> None:
+    def note_refusal(self, origin: str, reason: str, count: int = 1) -> None:
         """Log a request that was refused. The reason may quote it, so only printable text is kept."""
         printable = "".join(c if c.isprintable() else "?" for c in reason[:_LONGEST_REFUSAL])
         with self._lock:
-            self._note("refused", origin, refusal=printable)
+            self._note("refused", origin, refusal=printable, count=count)
 
-    def _note(self, kind: str, origin: str, station: str | None = None, refusal: str = "") -> None:
+    def _note(self, kind: str, origin: str, station: str | None = None, refusal: str = "", count: int = 1) -> None:
         """Repeats are counted and not kept, so a flood takes no memory."""
         earlier = self._received.pop((kind, origin, station), None)
-        repeats = earlier.repeats + 1 if earlier else 0
+        repeats = earlier.repeats + count if earlier else count - 1
         self._received[kind, origin, station] = Request(next(self._ids), kind, origin, station, refusal, repeats)
 
     def _refuse_when_stopping(self) -> None:

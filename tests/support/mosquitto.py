@@ -35,9 +35,9 @@ def eventually(condition, seconds=60):
 class Broker:
     """Anyone may use `port`. `guarded` is configuration for a second listener, on `guarded_port`."""
 
-    def __init__(self, folder, guarded=""):
+    def __init__(self, folder, guarded="", general=""):
         self.port, self.guarded_port = free_port(), free_port()
-        lines = [f"user {getpass.getuser()}", "per_listener_settings true"]
+        lines = [f"user {getpass.getuser()}", "per_listener_settings true", general]
         if guarded:
             lines += [f"listener {self.guarded_port} 127.0.0.1", guarded]
         lines += [f"listener {self.port} 127.0.0.1", "allow_anonymous true\n"]
@@ -91,8 +91,8 @@ class Watcher:
     def wait_for_status(self, status):
         eventually(lambda: [message.payload for message in self.on("status")][-1:] == [status.encode()])
 
-    def send(self, *payloads, **options):
-        sent = [self._client.publish(f"{TOPIC}/request", payload, qos=1, **options) for payload in payloads]
+    def send(self, *payloads, qos=1, **options):
+        sent = [self._client.publish(f"{TOPIC}/request", payload, qos, **options) for payload in payloads]
         sent[-1].wait_for_publish(60)
 
     def ask(self, payload, **options):

@@ -47,6 +47,8 @@ def tls_context(settings: MqttSettings) -> ssl.SSLContext | None:
         context = ssl.create_default_context(cafile=settings.ca_file)
     except OSError as error:
         raise InputError(f"[mqtt]: cannot use ca_file {settings.ca_file}: {_cause(error)}") from None
+    # Python 3.13 sets this, and then refuses an authority made as Mosquitto's manual says, which has no key usage.
+    context.verify_flags &= ~ssl.VERIFY_X509_STRICT
     if settings.cert_file is not None:
         try:
             context.load_cert_chain(settings.cert_file, settings.key_file, password=_refuse_passphrase)

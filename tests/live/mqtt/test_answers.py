@@ -1,12 +1,14 @@
 import json
 
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from mtdc_hil.control.inbox import RequestInbox
 from mtdc_hil.control.snapshot import Requests
+from mtdc_hil.live.mqtt import answers
 from mtdc_hil.live.mqtt.answers import Answerer
+from mtdc_hil.live.remote.requests import parse_request
 from mtdc_hil.live.remote.telemetry import encode
 from tests.support.benches import FOUR_TERMINAL, bench_from
 
@@ -20,6 +22,9 @@ class Channel:
 
     def ask(self, payload, at=1000.0):
         return self._answerer.answer(payload.encode(), retained=False, unix_time=at, now=at)
+
+    def ask_all(self, payloads):
+        return self._answerer.answer_all([(payload.encode(), False) for payload in payloads], unix_time=1000, now=1000)
 
 
 def valid(members, identifier="a", expires=1030):
@@ -67,6 +72,37 @@ def test_past_the_burst_requests_are_refused_until_time_has_passed_but_a_stop_is
     assert "too frequent" in answers[-1]["reason"]
     assert [channel.ask(valid('"hold": true', n), at=1000.15)["accepted"] for n in "xy"] == [True, False]
     assert channel.ask(valid('"stop": true', "z"), at=1000.15)["accepted"]
+
+
+@pytest.mark.parametrize(
+    "noise",
+    [valid('"hold": true', "stop"), valid('"stop": true', expires=5), valid('"stop": true, "hold": true'), "stop"],
+)
+def test_a_flood_is_counted_but_not_read_and_a_stop_in_it_is_taken(noise, monkeypatch):
+    read = []
+    monkeypatch.setattr(answers, "parse_request", lambda payload: read.append(payload) or parse_request(payload))
+    channel = Channel()
+    *flood, last = channel.ask_all([noise] * 9000 + [valid('"stop": true', "z")] * 9000)
+    assert (len(read), last["id"], last["accepted"], channel.inbox.requests.stop) == (251, "z", True, True)
+    received = channel.inbox.take()[1]
+    assert {request.origin for request in received} == {"MQTT"}
+    refused = sum(1 + request.repeats for request in received if request.refusal)
+    assert refused == 18000 - 1 - sum(answer["accepted"] for answer in flood)
+
+
+@settings(max_examples=40)
+@given(
+    st.text(min_size=1, max_size=64),
+    st.sampled_from([1030, 1000.25, 1060]),
+    st.permutations(range(3)),
+    st.sampled_from([{}, {"indent": "\t"}, {"separators": (",", ":")}, {"ensure_ascii": False}]),
+)
+def test_a_stop_is_found_in_a_flood_however_it_is_laid_out(identifier, expires, order, layout):
+    members = [("id", identifier), ("expires", expires), ("stop", True)]
+    stop = json.dumps(dict(members[place] for place in order), **layout) + "\r\n"
+    channel = Channel()
+    channel.ask_all(["[]"] * 250 + [stop])
+    assert channel.inbox.requests.stop
 
 
 def test_a_request_is_never_taken_twice_however_many_come_between():

@@ -2,8 +2,10 @@
 
 import asyncio
 import logging
+import re
 import shutil
 import signal
+import ssl
 import subprocess
 import sys
 import time
@@ -109,6 +111,67 @@ def test_a_flood_is_answered_and_does_not_keep_out_a_stop(run, watcher):
     assert (last["id"], last["accepted"], run.inbox.requests.stop) == ("last", True, True)
 
 
+def test_a_stop_does_not_wait_for_the_answers_to_more_requests_than_the_broker_would_queue(run, watcher):
+    watcher.send(*(request(hold=True) for _ in range(5000)), qos=0)
+    watcher.send(request(id="last", stop=True))
+    answers = eventually(lambda: (all_ := watcher.documents("response")) and all_[-1]["id"] == "last" and all_)
+    assert answers[-1]["accepted"] and run.inbox.requests.stop
+    assert len(answers) < 2500
+    received = run.inbox.take()[1]
+    assert [request.origin for request in received if request.kind == "stop"] == ["MQTT"]
+    assert sum(1 + request.repeats for request in received) == 5001
+
+
+@pytest.mark.parametrize(
+    ("limits", "remedies"),
+    [
+        ("retain_available false", ["retain_available true"]),
+        ("max_qos 0", ["max_qos 1"]),
+        ("max_qos 0\nretain_available false", ["retain_available true", "max_qos 1"]),
+    ],
+)
+def test_a_broker_without_retention_or_qos_1_is_used_and_what_it_lacks_is_named(tmp_path, limits, remedies):
+    with (
+        Broker(tmp_path, f"allow_anonymous true\n{limits}") as broker,
+        Watcher(broker) as watcher,
+        bridged(tmp_path, mqtt_table(broker.guarded_port, "requests = true")) as run,
+    ):
+        watcher.wait_for_status("online")
+        run.observe(steady_cycle(run.bench, events=[Event(0, "info", "mode", None, "x")]))
+        assert watcher.ask(request(stop=True))["accepted"]
+        eventually(lambda: watcher.on("telemetry") and watcher.on("event"))
+    assert sorted(warning.rpartition(" set ")[2].rstrip(".") for warning in run.warnings) == sorted(remedies)
+
+
+@pytest.mark.parametrize("limit", ["max_packet_size", "message_size_limit"])
+def test_telemetry_that_is_too_large_is_named_once_the_rest_goes_on_and_the_remedy_works(tmp_path, limit):
+    def published(setting):
+        with Broker(tmp_path, general=setting) as broker, Watcher(broker) as watcher:
+            with bridged(tmp_path, mqtt_table(broker.port, "requests = true")) as run:
+                for number in range(3):
+                    run.observe(steady_cycle(run.bench, number, events=[Event(0, "info", "mode", None, "x")]))
+                    eventually(lambda count=number + 1: len(watcher.on("event")) == count)
+                assert watcher.ask(request(stop=True))["accepted"]
+            watcher.wait_for_status("offline")
+        assert len(watcher.on("status")) == 2
+        return watcher.on("telemetry"), run.warnings
+
+    telemetry, (warning,) = published(f"{limit} 1000")
+    assert not telemetry and f"{TOPIC}/telemetry are lost" in warning
+    telemetry, warnings = published(" ".join(re.search(r"in Mosquitto (\w+), to (\d+)", warning).groups()))
+    assert telemetry and not warnings
+
+
+def test_a_topic_that_the_access_list_closes_is_named(tmp_path):
+    (tmp_path / "access").write_text(f"topic {TOPIC}/status\n")
+    with (
+        Broker(tmp_path, f"allow_anonymous true\nacl_file {tmp_path / 'access'}") as broker,
+        bridged(tmp_path, mqtt_table(broker.guarded_port)) as run,
+    ):
+        run.observe(steady_cycle(run.bench))
+        assert f"{TOPIC}/telemetry are lost: we may not publish there" in eventually(lambda: run.warnings)[0]
+
+
 def test_requests_are_off_unless_the_bench_allows_them(tmp_path, broker, watcher):
     with bridged(tmp_path, mqtt_table(broker.port)) as run:
         watcher.wait_for_status("online")
@@ -151,7 +214,7 @@ def test_events_wait_for_a_broker_in_bounded_number(tmp_path):
 
 
 def test_a_broker_that_hangs_is_left_and_nothing_piles_up_for_it(tmp_path, broker, watcher, monkeypatch):
-    monkeypatch.setattr("mtdc_hil.live.mqtt.bridge._TIMEOUT", 2.0)
+    monkeypatch.setattr("mtdc_hil.live.mqtt.connection._TIMEOUT", 2.0)
     with bridged(tmp_path, mqtt_table(broker.port)) as run:
         watcher.wait_for_status("online")
         broker.process.send_signal(signal.SIGSTOP)
@@ -230,3 +293,54 @@ def test_a_broker_with_an_unknown_certificate_or_another_name_is_not_trusted(tmp
         bridged(tmp_path, mqtt_table(broker.guarded_port, trusted, "mqtts")) as run,
     ):
         assert "certificate verify failed" in eventually(lambda: run.warnings)[0]
+
+
+@pytest.mark.parametrize("version", [ssl.TLSVersion.TLSv1_2, ssl.TLSVersion.TLSv1_3])
+@pytest.mark.parametrize(
+    ("scheme", "keys", "advice"),
+    [
+        ("mqtts", 'ca_file = "broker.pem"', "give cert_file and key_file"),
+        (
+            "mqtts",
+            'ca_file = "broker.pem"\ncert_file = "other.pem"\nkey_file = "other.key"',
+            "authority that it trusts",
+        ),
+        ("mqtt", "", "mqtts://"),
+    ],
+)
+def test_a_broker_that_hangs_up_for_want_of_a_certificate(tmp_path, monkeypatch, version, scheme, keys, advice):
+    change_default_context(monkeypatch, maximum_version=version)
+    certificate(tmp_path, "other")
+    listener = certificate(tmp_path, "broker") + f"cafile {tmp_path / 'broker.pem'}\nrequire_certificate true"
+    with Broker(tmp_path, listener) as broker, bridged(tmp_path, mqtt_table(broker.guarded_port, keys, scheme)) as run:
+        assert advice in eventually(lambda: run.warnings)[0]
+
+
+def test_an_authority_without_key_usage_is_trusted_where_python_is_strict(tmp_path, monkeypatch):
+    """Mosquitto's manual makes such an authority, and Python is strict from 3.13 on."""
+    change_default_context(monkeypatch, verify_flags=ssl.VERIFY_X509_STRICT)
+    listener = certificate(tmp_path, "broker")
+    certificate(tmp_path, "authority")
+    (tmp_path / "names").write_text("subjectAltName=IP:127.0.0.1")
+    for command in (
+        "req -new -key broker.key -subj /CN=broker -out broker.csr",
+        "x509 -req -in broker.csr -CA authority.pem -CAkey authority.key -set_serial 1 -extfile names -out broker.pem",
+    ):
+        subprocess.run(["openssl", *command.split()], cwd=tmp_path, check=True, capture_output=True)
+    with (
+        Broker(tmp_path, listener) as broker,
+        Watcher(broker) as watcher,
+        bridged(tmp_path, mqtt_table(broker.guarded_port, 'ca_file = "authority.pem"', "mqtts")) as run,
+    ):
+        eventually(lambda: run.warnings or watcher.on("status"))
+    assert run.warnings == []
+
+
+def change_default_context(monkeypatch, **settings):
+    def create(original=ssl.create_default_context, **arguments):
+        context = original(**arguments)
+        for key, value in settings.items():
+            setattr(context, key, value)
+        return context
+
+    monkeypatch.setattr(ssl, "create_default_context", create)
