@@ -4,7 +4,6 @@ import logging
 from dataclasses import replace
 
 import pytest
-from mtdc_hil.devices.modbus.device import ModbusDevice
 
 import mtdc_hil
 from firmware_interface.register_map import State
@@ -12,6 +11,7 @@ from mtdc_hil.api.session import failure_of
 from mtdc_hil.control.controller import Controller
 from mtdc_hil.control.inbox import RequestInbox
 from mtdc_hil.devices import connect
+from mtdc_hil.devices.modbus.client import ModbusDevice
 from mtdc_hil.plant.simulation import Simulation
 from mtdc_hil.runtime.simulator import serve_on_loopback
 from mtdc_hil.runtime.supervisor import supervise
