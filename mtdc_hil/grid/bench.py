@@ -188,8 +188,3 @@ class Bench:
         """The bench with the named stations exchanged."""
         grids = (replace(grid, stations=tuple(stations.get(s.name, s) for s in grid.stations)) for grid in self.grids)
         return replace(self, grids=tuple(grids))
-
-    def with_lines(self, lines: Mapping[str, Line]) -> "Bench":
-        """The bench with the named lines exchanged."""
-        grids = (replace(grid, lines=tuple(lines.get(line.name, line) for line in grid.lines)) for grid in self.grids)
-        return replace(self, grids=tuple(grids))

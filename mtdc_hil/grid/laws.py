@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from firmware_interface.codec import Command
 from firmware_interface.register_map import Control, ReactiveControl
 
-DROOP_CONTROLS = frozenset({Control.DROOP, Control.DROOP_SQUARED, Control.CURRENT_DROOP})
+DROOP_UNITS = {Control.DROOP: "W/V", Control.DROOP_SQUARED: "W/V^2", Control.CURRENT_DROOP: "A/V"}
+DROOP_CONTROLS = frozenset(DROOP_UNITS)
 
 
 @dataclass(frozen=True, slots=True)

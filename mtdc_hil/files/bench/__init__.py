@@ -4,8 +4,9 @@ from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 
-from mtdc_hil.files.bench import ac, dynamics, links, mqtt
+from mtdc_hil.files.bench.ac import AcKeys
 from mtdc_hil.files.bench.grids import dc_grids
+from mtdc_hil.files.bench.links import with_links
 from mtdc_hil.files.bench.schema import BenchFile
 from mtdc_hil.files.bench.sources import MAX_BYTES, Sources
 from mtdc_hil.grid.bench import Bench
@@ -34,9 +35,13 @@ def _load(name: str, sources: Sources) -> Bench:
 
 def build_bench(name: str, file: BenchFile, sources: Sources) -> Bench:
     """The bench that the parsed tables describe."""
-    bench = Bench(name, dc_grids(name, file), file.supervisor.settings(), file.safe_stop.settings())
-    for apply in (dynamics.apply, links.apply, ac.apply, mqtt.apply):
-        bench = apply(bench, file, sources)
+    mqtt = file.mqtt.settings(sources.folder or Path()) if file.mqtt else None
+    bench = Bench(name, dc_grids(name, file), file.supervisor.settings(), file.safe_stop.settings(), mqtt=mqtt)
+    bench = with_links(bench, {table.name: table for table in file.station}, sources)
+    if file.ac or file.lcc_link or any(s.model_fields_set & AcKeys.model_fields.keys() for s in file.station):
+        from mtdc_hil.files.bench.ac_system import with_ac_side  # a plain DC bench does not pay for this import
+
+        bench = with_ac_side(bench, file, sources)
     if not bench.grids and bench.ac is None:
         raise mistake(name, "", "it has no [[station]]. `mtdc-hil init` writes a bench to start from.")
     return replace(bench, sources=sources.files)

@@ -4,6 +4,7 @@ from contextlib import suppress
 from typing import NamedTuple
 
 from firmware_interface.register_map import Control
+from mtdc_hil.grid.laws import DROOP_UNITS
 from mtdc_hil.reading.fields import Quantity
 from mtdc_hil.reading.numbers import parse_number, plain, split_number
 from mtdc_hil.reading.prefixes import with_prefix
@@ -11,7 +12,6 @@ from mtdc_hil.reading.quantities import examples, usual_units
 from mtdc_hil.reading.spelling import quoted
 from mtdc_hil.reading.units import AmbiguousUnitError, unit_factor
 
-DROOP_UNITS = {Control.DROOP: "W/V", Control.DROOP_SQUARED: "W/V^2", Control.CURRENT_DROOP: "A/V"}
 _INVERSE_UNITS = {Control.DROOP: "V/W", Control.DROOP_SQUARED: "V^2/W", Control.CURRENT_DROOP: "V/A"}
 _SOFTEST_USUAL = 25  # per cent
 

@@ -1,11 +1,11 @@
 """What the tables of a station and of a link's end share: an AC voltage, which tells the scale of their powers."""
 
-from typing import Annotated, Any, Self
+from typing import Any, Self
 
 from pydantic import ModelWrapValidatorHandler, model_validator
 
 from mtdc_hil.files.bench.droop import InverseDroop
-from mtdc_hil.reading.fields import Quantity
+from mtdc_hil.files.bench.values import Voltage
 from mtdc_hil.reading.spelling import folded_keyword
 from mtdc_hil.reading.toml_file import Table, as_typed
 from mtdc_hil.reading.wrong_prefix import MILLI_REMEDY, is_milli_for_mega
@@ -16,7 +16,7 @@ _READ = (float, InverseDroop)  # what a number with a unit becomes
 
 
 class EquipmentTable(Table):
-    u_ac: Annotated[float, Quantity("V", above=0)]
+    u_ac: Voltage
 
     @model_validator(mode="wrap")
     @classmethod

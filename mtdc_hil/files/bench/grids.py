@@ -1,6 +1,7 @@
 """The DC grids of a bench file, which are found by following its lines."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 
 from mtdc_hil.files.bench.schema import BenchFile, GridTable
 from mtdc_hil.files.bench.station import StationTable
@@ -10,8 +11,8 @@ from mtdc_hil.reading.prefixes import with_prefix
 from mtdc_hil.reading.spelling import folded, suggest
 from mtdc_hil.reading.toml_file import mistake
 
-# A reference this many times above or below the grid's voltage is a slip of the unit.
-_VOLTAGE_SLIP = 3.0
+# A reference this many times above or below the grid's voltage has the wrong unit.
+_FARTHEST_REFERENCE = 3.0
 # Per unit. Below it, the rounding of a voltage is worth more than a millionth of the rating.
 _LEAST_RESISTANCE = 1e-9
 
@@ -61,7 +62,8 @@ def _lines(name: str, file: BenchFile) -> list[Line]:
         end = _node(name, file, place, "to", table.to_node)
         if start == end:
             raise mistake(name, place, f'from and to are both "{start}". A line joins two different nodes.')
-        lines.append(Line(label, start, end, table.resistance, table.i_max))
+        with _blaming(name, place):
+            lines.append(Line(label, start, end, table.resistance, table.i_max, table.dynamics(table.resistance)))
     return lines
 
 
@@ -99,32 +101,34 @@ def _grid(
             'Leave balancing = true, or control = "voltage", on one only.'
         )
         raise mistake(name, place, problem)
+    total, stations = sum(member.schedule or 0.0 for member in members), []
     for member in members:
-        _check_voltages(name, member, level.u_dc)
+        with _blaming(name, f'station "{member.name}"'):
+            _check_voltages(member, level.u_dc)
+            stations.append(member.station(level.u_dc, total))
     _check_resistances(name, lines, level.u_dc**2 / max(member.rating for member in members))
-    total = sum(member.schedule or 0.0 for member in members)
-    return DcGrid(
-        u_dc=level.u_dc,
-        band=level.band,
-        stations=tuple(member.station(level.u_dc, total) for member in members),
-        junctions=tuple(node for node in nodes if node not in tables),
-        lines=tuple(lines),
-    )
+    junctions = tuple(node for node in nodes if node not in tables)
+    return DcGrid(level.u_dc, level.band, tuple(stations), junctions, tuple(lines))
 
 
-def _check_voltages(name: str, station: StationTable, u_dc: float) -> None:
-    place, level = f'station "{station.name}"', f"the grid's u_dc of {with_prefix(u_dc, 'V')}"
-    if station.u_ref and not 1 / _VOLTAGE_SLIP < station.u_ref / u_dc < _VOLTAGE_SLIP:
-        problem = (
+@contextmanager
+def _blaming(name: str, place: str) -> Iterator[None]:
+    try:
+        yield
+    except ValueError as error:
+        raise mistake(name, place, str(error)) from None
+
+
+def _check_voltages(station: StationTable, u_dc: float) -> None:
+    level = f"the grid's u_dc of {with_prefix(u_dc, 'V')}"
+    if station.u_ref and not 1 / _FARTHEST_REFERENCE < station.u_ref / u_dc < _FARTHEST_REFERENCE:
+        raise ValueError(
             f"u_ref is {with_prefix(station.u_ref, 'V')}, far from {level}. Check the unit of each. "
             f'If this DC grid has a voltage of its own, give it a [[grid]] table with contains = "{station.name}".'
         )
-        raise mistake(name, place, problem)
     for key, width in (("deadband", station.deadband), ("margin", station.margin)):
         if width >= (station.u_ref or u_dc):
-            raise mistake(
-                name, place, f"{key} is {with_prefix(width, 'V')}, beyond {level}. Give it as a distance from u_ref."
-            )
+            raise ValueError(f"{key} is {with_prefix(width, 'V')}, beyond {level}. Give it as a distance from u_ref.")
 
 
 def _check_resistances(name: str, lines: list[Line], base: float) -> None:

@@ -6,6 +6,13 @@ from typing import Annotated, Self
 from pydantic import model_validator
 
 from mtdc_hil.files.bench.equipment import EquipmentTable
+from mtdc_hil.files.bench.values import (
+    Current,
+    Impedance,
+    ImpedanceOrZero,
+    ReactivePower,
+    Voltage,
+)
 from mtdc_hil.reading.fields import Choice, Integer, Name, Number, Quantity
 from mtdc_hil.reading.toml_file import Table
 
@@ -13,16 +20,15 @@ _MOST_BRIDGES = 64
 _MOST_STEPS = 1_000
 
 _Degrees = Annotated[float, Quantity("deg", above=0, at_most=85)]
-_Voltage = Annotated[float, Quantity("V", above=0)]
 _Ratio = Annotated[float, Number(at_least=1e-3, at_most=1e4)]
 
 
 class EndTable(EquipmentTable):
     bus: Integer | None = None
-    source_voltage: _Voltage | None = None
-    source_reactance: Annotated[float, Quantity("ohm", above=0)] | None = None
-    reactance: Annotated[float, Quantity("ohm", above=0)]
-    compensation: Annotated[float, Quantity("var")] = 0.0
+    source_voltage: Voltage | None = None
+    source_reactance: Impedance | None = None
+    reactance: Impedance
+    compensation: ReactivePower = 0.0
     ratio: _Ratio
     ratio_range: tuple[_Ratio, _Ratio] | None = None
     tap_steps: Integer | None = None
@@ -46,7 +52,7 @@ class EndTable(EquipmentTable):
 
 class RectifierTable(EndTable):
     control: Annotated[str, Choice({"current": "current", "power": "power"})] = "current"
-    current: Annotated[float, Quantity("A", above=0)]
+    current: Current
     power: Annotated[float, Quantity("W", above=0)] | None = None
     alpha: _Degrees = 20.0
     alpha_range: tuple[_Degrees, _Degrees] = (5.0, 50.0)
@@ -61,7 +67,7 @@ class RectifierTable(EndTable):
 
 class InverterTable(EndTable):
     control: Annotated[str, Choice({"gamma": "gamma", "voltage": "voltage", "beta": "beta"})] = "gamma"
-    u_ref: _Voltage | None = None
+    u_ref: Voltage | None = None
     beta: _Degrees | None = None
     beta_range: tuple[_Degrees, _Degrees] = (15.0, 60.0)
     gamma: _Degrees = 15.0
@@ -87,7 +93,7 @@ class InverterTable(EndTable):
 class LinkTable(Table):
     name: Name
     bridges: Integer
-    resistance: Annotated[float, Quantity("ohm", at_least=0)]
+    resistance: ImpedanceOrZero
     current_margin: Annotated[float, Quantity("%", above=0, at_most=0.9)] = 0.15
     rectifier: RectifierTable
     inverter: InverterTable

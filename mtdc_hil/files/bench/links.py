@@ -1,7 +1,8 @@
 """How a bench file says that each station is reached."""
 
+from collections.abc import Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from pydantic import PlainValidator
 
@@ -14,23 +15,20 @@ from mtdc_hil.grid.bench import Bench
 from mtdc_hil.reading.spelling import quoted
 from mtdc_hil.reading.toml_file import Table, mistake
 
-if TYPE_CHECKING:
-    from mtdc_hil.files.bench.schema import BenchFile
 
-
-class StationKeys(Table):
+class LinkKeys(Table):
     link: Annotated[Link, PlainValidator(lambda value: link_from(str(value)))] | None = None
     profile: str | None = None
 
 
-def apply(bench: Bench, file: "BenchFile", sources: Sources) -> Bench:
-    links = {table.name: table.link for table in file.station if table.link}
+def with_links(bench: Bench, tables: Mapping[str, LinkKeys], sources: Sources) -> Bench:
+    links = {name: table.link for name, table in tables.items() if table.link}
     links = _sharing_endpoints(bench, links)
     _check_endpoints(bench, links)
     profiles: dict[str, Profile] = {}
-    for table in file.station:
+    for name, table in tables.items():
         if table.profile is not None:
-            links[table.name] = _with_profile(bench, table.name, links, table.profile.strip(), profiles, sources)
+            links[name] = _with_profile(bench, name, links, table.profile.strip(), profiles, sources)
     return bench.with_stations(
         {
             name: replace(bench.stations[name], link=link, capabilities=link.profile.capabilities)

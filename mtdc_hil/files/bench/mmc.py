@@ -6,27 +6,32 @@ from typing import Annotated, Self
 
 from pydantic import field_validator, model_validator
 
+from mtdc_hil.files.bench.values import (
+    Capacitance,
+    ImpedanceOrZero,
+    Inductance,
+    Voltage,
+)
 from mtdc_hil.grid.dynamics import AVERAGE_KEYS, MmcData
 from mtdc_hil.reading.fields import Flag, Integer, Number, Quantity
 from mtdc_hil.reading.prefixes import told_apart
-from mtdc_hil.reading.toml_file import Table, mistake
+from mtdc_hil.reading.toml_file import Table
 
 _MOST_SUBMODULES = 10_000
 
-_Resistance = Annotated[float, Quantity("ohm", at_least=0)]
 _Proportional = Annotated[float, Number(above=0, at_most=1e4)]
 _Integral = Annotated[float, Quantity("1/s", above=0, at_most=1e7)]
 
 
 class MmcTable(Table):
     frequency: Annotated[float, Quantity("Hz", at_least=1, at_most=1000)] | None = None
-    u_valve: Annotated[float, Quantity("V", above=0)] | None = None
+    u_valve: Voltage | None = None
     submodules: Integer | None = None
-    submodule_capacitance: Annotated[float, Quantity("F", above=0)] | None = None
-    arm_inductance: Annotated[float, Quantity("H", above=0)] | None = None
-    arm_resistance: _Resistance | None = None
+    submodule_capacitance: Capacitance | None = None
+    arm_inductance: Inductance | None = None
+    arm_resistance: ImpedanceOrZero | None = None
     transformer_inductance: Annotated[float, Quantity("H", at_least=0)] | None = None
-    transformer_resistance: _Resistance | None = None
+    transformer_resistance: ImpedanceOrZero | None = None
     outer_kp: _Proportional | None = None
     outer_ki: _Integral | None = None
     reactive_kp: _Proportional | None = None
@@ -50,17 +55,15 @@ class MmcTable(Table):
             raise ValueError("submodule_capacitance needs the number of submodules in an arm. Add submodules.")
         return self
 
-
-def mmc_data(file: str, place: str, table: MmcTable, station_keys: Mapping[str, object], u_dc: float) -> MmcData:
-    for key in AVERAGE_KEYS:
-        if station_keys[key] is not None:
-            raise mistake(file, place, f"{key} does nothing beside [station.mmc], which has its own keys. Remove it.")
-    most = u_dc / math.sqrt(2)
-    if table.u_valve and not most / 10 <= table.u_valve <= most:
-        (low, least), (high, greatest) = (told_apart(table.u_valve, edge, "V") for edge in (most / 10, most))
-        problem = (
-            f"u_valve is {high if table.u_valve > most else low}, but on this DC voltage the arms make from "
-            f"{least} to {greatest}. Give it line to line and rms."
-        )
-        raise mistake(file, place, problem)
-    return MmcData(**vars(table))
+    def data(self, station_keys: Mapping[str, object], u_dc: float) -> MmcData:
+        for key in AVERAGE_KEYS:
+            if station_keys[key] is not None:
+                raise ValueError(f"{key} does nothing beside [station.mmc], which has its own keys. Remove it.")
+        most = u_dc / math.sqrt(2)
+        if self.u_valve and not most / 10 <= self.u_valve <= most:
+            (low, least), (high, greatest) = (told_apart(self.u_valve, edge, "V") for edge in (most / 10, most))
+            raise ValueError(
+                f"u_valve is {high if self.u_valve > most else low}, but on this DC voltage the arms make from "
+                f"{least} to {greatest}. Give it line to line and rms."
+            )
+        return MmcData(**vars(self))

@@ -5,21 +5,15 @@ through `Sources`. Keys that may hold a secret by mistake are checked with the w
 """
 
 import re
-from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Self
+from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, model_validator
 
-from mtdc_hil.files.bench.sources import Sources
-from mtdc_hil.grid.bench import Bench
 from mtdc_hil.grid.mqtt import MqttSettings
 from mtdc_hil.reading.fields import Flag, Quantity
 from mtdc_hil.reading.spelling import folded_keyword
 from mtdc_hil.reading.toml_file import Table
-
-if TYPE_CHECKING:
-    from mtdc_hil.files.bench.schema import BenchFile
 
 _BROKER = re.compile(
     r"(?P<scheme>mqtts?)://(?P<host>[\w-]{1,63}(?:\.[\w-]{1,63})*\.?|\[[0-9a-f:.]+\])(?::(?P<port>\d{1,5}))?/?",
@@ -92,32 +86,8 @@ class MqttTable(Table):
                 return url["host"].strip("[]"), port, tls
         raise ValueError('broker is not an address. Write it as "mqtt://HOST:1883", or "mqtts://HOST:8883" for TLS.')
 
-
-class BenchKeys(Table):
-    mqtt: MqttTable | None = None
-
-
-def apply(bench: Bench, file: "BenchFile", sources: Sources) -> Bench:
-    table = file.mqtt
-    if table is None:
-        return bench
-
-    def located(name: str | None) -> str | None:
-        return name and str((sources.folder or Path()) / name.replace("\\", "/"))
-
-    host, port, tls = table.address()
-    settings = MqttSettings(
-        host=host,
-        port=port,
-        topic=table.topic,
-        interval=table.interval,
-        requests=table.requests,
-        username=table.username,
-        password_env=table.password_env,
-        password_file=located(table.password_file),
-        tls=tls,
-        ca_file=located(table.ca_file),
-        cert_file=located(table.cert_file),
-        key_file=located(table.key_file),
-    )
-    return replace(bench, mqtt=settings)
+    def settings(self, folder: Path) -> MqttSettings:
+        host, port, tls = self.address()
+        given = {key: value for key, value in vars(self).items() if key != "broker"}
+        files = {key: str(folder / v.replace("\\", "/")) for key, v in given.items() if key.endswith("_file") and v}
+        return MqttSettings(host=host, port=port, tls=tls, **given | files)

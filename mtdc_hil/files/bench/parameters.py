@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from typing import Any, get_args
 
 from mtdc_hil.errors import InputError
-from mtdc_hil.files.bench import ac, dynamics
-from mtdc_hil.files.bench.droop import DROOP_UNITS, read_droop
+from mtdc_hil.files.bench.droop import read_droop
+from mtdc_hil.files.bench.dynamics import DynamicKeys, LineKeys
 from mtdc_hil.files.bench.grids import dc_grids
 from mtdc_hil.files.bench.mmc import MmcTable
 from mtdc_hil.files.bench.schema import BenchFile
@@ -15,6 +15,7 @@ from mtdc_hil.files.bench.sources import Sources
 from mtdc_hil.files.bench.station import StationTable
 from mtdc_hil.grid.bench import Bench
 from mtdc_hil.grid.dynamics import AVERAGE_KEYS
+from mtdc_hil.grid.laws import DROOP_UNITS
 from mtdc_hil.reading.fields import Number, Quantity
 from mtdc_hil.reading.spelling import folded, quoted
 from mtdc_hil.reading.toml_file import Table, parse_toml
@@ -55,10 +56,13 @@ class Parameter:
     def bench_at(self, value: float) -> Bench:
         """The grids and the supervisor as if the file gave this value, so that the defaults which follow it move."""
         name, file = self._bench.name, _replaced(self._file, self._path, value)
-        sources = Sources(None, self._bench.sources)
-        bench = dynamics.apply(Bench(name, dc_grids(name, file), file.supervisor.settings()), file, sources)
+        bench = Bench(name, dc_grids(name, file), file.supervisor.settings())
         # The AC side is slow to build, and bears on the modes only through the schedule.
-        return ac.apply(bench, file, sources) if any(s.schedule_ac is not None for s in file.station) else bench
+        if all(station.schedule_ac is None for station in file.station):
+            return bench
+        from mtdc_hil.files.bench.ac_system import with_ac_side
+
+        return with_ac_side(bench, file, Sources(None, self._bench.sources))
 
 
 def find_parameter(bench: Bench, name: str) -> Parameter:
@@ -85,7 +89,7 @@ def _all(file: BenchFile) -> Iterator[tuple[str, Quantity | Number, _Path]]:
         if station.mmc:
             yield from numbers(station.name, station.mmc, list(MmcTable.model_fields), "station", row, "mmc")
     for row, (label, line) in enumerate(file.named_lines.items()):
-        yield from numbers(label, line, ["resistance", *dynamics.LineKeys.model_fields], "line", row)
+        yield from numbers(label, line, ["resistance", *LineKeys.model_fields], "line", row)
     for row, grid in enumerate(file.grid):
         yield from numbers(grid.contains or "grid", grid, ["u_dc"], "grid", row)
     # The loop's model knows the response time only as the default of the gain.
@@ -100,7 +104,7 @@ def _station_keys(station: StationTable) -> list[str]:
     keys += [] if holds_voltage else ["p_ref", "margin"]
     keys += [] if station.balances else ["schedule" if station.schedule_ac is None else "schedule_ac"]
     keys += ["droop", "deadband"] if station.control in DROOP_UNITS else []
-    return keys + [key for key in dynamics.StationKeys.model_fields if not station.mmc or key not in AVERAGE_KEYS]
+    return keys + [key for key in DynamicKeys.model_fields if not station.mmc or key not in AVERAGE_KEYS]
 
 
 def _reader(table: Table, key: str) -> Quantity | Number | None:

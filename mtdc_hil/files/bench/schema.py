@@ -1,14 +1,21 @@
-"""The tables of a bench file. The modules for dynamics, links, the AC side and MQTT add their own keys."""
+"""The tables of a bench file. The modules for dynamics, links and the AC side add keys to a station and a line."""
 
 from functools import cached_property
-from typing import Annotated, Any, Self
+from typing import Any, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from mtdc_hil.files.bench import ac, dynamics, mqtt
+from mtdc_hil.files.bench.ac import AcTable
+from mtdc_hil.files.bench.dynamics import LineKeys
+from mtdc_hil.files.bench.lcc import LinkTable
+from mtdc_hil.files.bench.mqtt import MqttTable
 from mtdc_hil.files.bench.settings import SafeStopTable, SupervisorTable
-from mtdc_hil.files.bench.station import Current, DcVoltage, StationTable
-from mtdc_hil.reading.fields import Name, Quantity
+from mtdc_hil.files.bench.station import DcVoltage, StationTable
+from mtdc_hil.files.bench.values import (
+    Current,
+    Impedance,
+)
+from mtdc_hil.reading.fields import Name
 from mtdc_hil.reading.spelling import folded
 from mtdc_hil.reading.toml_file import Table, Versioned
 
@@ -48,15 +55,18 @@ class JunctionTable(Table):
     name: Name
 
 
-class LineTable(dynamics.LineKeys):
+class LineTable(LineKeys):
     name: Name | None = None
     from_node: Name = Field(alias="from")
     to_node: Name = Field(alias="to")
-    resistance: Annotated[float, Quantity("ohm", above=0)]
+    resistance: Impedance
     i_max: Current | None = None
 
 
-class BenchFile(ac.BenchKeys, mqtt.BenchKeys, Versioned):
+class BenchFile(Versioned):
+    mqtt: MqttTable | None = None
+    ac: AcTable | None = None
+    lcc_link: list[LinkTable] = Field(default_factory=list, fail_fast=True)
     grid: list[GridTable] = Field(default_factory=list, fail_fast=True)
     supervisor: SupervisorTable = Field(default_factory=SupervisorTable)
     safe_stop: SafeStopTable = Field(default_factory=SafeStopTable)
@@ -64,7 +74,7 @@ class BenchFile(ac.BenchKeys, mqtt.BenchKeys, Versioned):
     junction: list[JunctionTable] = Field(default_factory=list, fail_fast=True)
     line: list[LineTable] = Field(default_factory=list, fail_fast=True)
 
-    @field_validator("grid", "station", "junction", "line", mode="before")
+    @field_validator("lcc_link", "grid", "station", "junction", "line", mode="before")
     @classmethod
     def _one_table_is_a_list_of_one(cls, value: Any) -> Any:
         return [value] if isinstance(value, dict) else value

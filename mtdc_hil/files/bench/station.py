@@ -6,11 +6,19 @@ from typing import Annotated, Any, Self
 from pydantic import ValidationInfo, field_validator, model_validator
 
 from firmware_interface.register_map import Control, ReactiveControl
-from mtdc_hil.files.bench import ac, dynamics, links
-from mtdc_hil.files.bench.droop import DROOP_UNITS, InverseDroop, read_droop
+from mtdc_hil.files.bench.ac import AcKeys
+from mtdc_hil.files.bench.droop import InverseDroop, read_droop
+from mtdc_hil.files.bench.dynamics import DynamicKeys
 from mtdc_hil.files.bench.equipment import EquipmentTable
+from mtdc_hil.files.bench.links import LinkKeys
+from mtdc_hil.files.bench.values import (
+    Current,
+    Power,
+    ReactivePower,
+    Voltage,
+)
 from mtdc_hil.grid.bench import Station
-from mtdc_hil.grid.laws import DROOP_CONTROLS, Law, Reactive
+from mtdc_hil.grid.laws import DROOP_CONTROLS, DROOP_UNITS, Law, Reactive
 from mtdc_hil.grid.limits import CurrentLimits, Limiter, circle_remainder, rated_current
 from mtdc_hil.reading.fields import Choice, Flag, Integer, Name, Quantity
 from mtdc_hil.reading.prefixes import with_prefix
@@ -35,21 +43,18 @@ class _PoleToPole(Quantity):
         return super().read(value)
 
 
-Voltage = Annotated[float, Quantity("V", above=0)]
 DcVoltage = Annotated[float, _PoleToPole("V", above=0)]
-Current = Annotated[float, Quantity("A", above=0)]
-_Power = Annotated[float, Quantity("W")]
 _Width = Annotated[float, Quantity("V", at_least=0)]
 
 
-class StationTable(dynamics.StationKeys, links.StationKeys, ac.StationKeys, EquipmentTable):
+class StationTable(DynamicKeys, LinkKeys, AcKeys, EquipmentTable):
     name: Name
     rating: Annotated[float, Quantity("W", above=0)]
     control: Annotated[Control, Choice(_CONTROLS)]
     droop: float | InverseDroop | None = None
     u_ref: DcVoltage | None = None
-    p_ref: _Power | None = None
-    schedule: _Power | None = None
+    p_ref: Power | None = None
+    schedule: Power | None = None
     balancing: Flag | None = None
     ramp: Annotated[float, Quantity("W/s", above=0)] | None = None
     deadband: _Width = 0.0
@@ -58,7 +63,7 @@ class StationTable(dynamics.StationKeys, links.StationKeys, ac.StationKeys, Equi
     i_q_max: Annotated[float, Quantity("A", at_least=0)] | None = None
     limiter: Annotated[Limiter, Choice(Limiter)] = Limiter.BOARD
     priority: Integer = 0
-    q_ref: Annotated[float, Quantity("var")] | None = None
+    q_ref: ReactivePower | None = None
     u_ac_ref: Voltage | None = None
 
     @property
@@ -104,7 +109,10 @@ class StationTable(dynamics.StationKeys, links.StationKeys, ac.StationKeys, Equi
         return self
 
     def station(self, u_dc: float, scheduled_total: float) -> Station:
-        """The station in a DC grid of the voltage `u_dc`, whose schedules add up to `scheduled_total`."""
+        """The station in a DC grid of the voltage `u_dc`, whose schedules add up to `scheduled_total`.
+
+        Raises ValueError for keys that do not fit that voltage.
+        """
         default_p_ref = 0.0 - scheduled_total if self.balances else self.schedule or 0.0
         p_ref = default_p_ref if self.p_ref is None else self.p_ref
         droop, droop_as_read = self.gain(self.droop or 0.0, u_dc)
@@ -120,6 +128,7 @@ class StationTable(dynamics.StationKeys, links.StationKeys, ac.StationKeys, Equi
             limiter=self.limiter,
             reactive=self._reactive(),
             priority=self.priority,
+            dynamics=self.dynamics(self.rating, self.u_ac, u_dc),
             droop_as_read=droop_as_read,
         )
 

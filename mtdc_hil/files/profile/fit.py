@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from firmware_interface.codec import CodecError
 from firmware_interface.register_map import Control, ReactiveControl
 from mtdc_hil.devices.profile import SETPOINT_SIGNALS, Profile
-from mtdc_hil.files.bench.droop import DROOP_UNITS
 from mtdc_hil.grid.bench import Station
+from mtdc_hil.grid.laws import DROOP_UNITS
 from mtdc_hil.grid.limits import Limiter
 from mtdc_hil.grid.settings import SupervisorSettings
 from mtdc_hil.reading.toml_file import mistake
