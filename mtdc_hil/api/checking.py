@@ -9,8 +9,8 @@ from mtdc_hil.api.findings import findings_json
 from mtdc_hil.devices.review import review_links
 from mtdc_hil.files.bench.review import review_units
 from mtdc_hil.files.schedule import Schedule, load_schedule
+from mtdc_hil.findings import Finding, Severity
 from mtdc_hil.grid.bench import Bench
-from mtdc_hil.grid.findings import Finding, Severity
 from mtdc_hil.powerflow.acdc.bench import ac_findings, with_true_limits
 from mtdc_hil.studies.outages import screen, screen_rows, worst_first
 from mtdc_hil.studies.stability.review import review_stability

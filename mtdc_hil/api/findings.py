@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from mtdc_hil.api.dc_json import loading_json
-from mtdc_hil.grid.findings import Finding
+from mtdc_hil.findings import Finding
 from mtdc_hil.studies.outages import Case, Disturbance
 
 

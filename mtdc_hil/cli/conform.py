@@ -14,7 +14,7 @@ def command(
 
     from mtdc_hil.api.findings import findings_json
     from mtdc_hil.devices.transports import parse_link
-    from mtdc_hil.grid.findings import Severity
+    from mtdc_hil.findings import Severity
     from mtdc_hil.runtime.conform import conform
 
     findings = asyncio.run(conform(parse_link(link)))

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from mtdc_hil.cli.tables import Column, print_table
-from mtdc_hil.grid.findings import Finding, Severity
+from mtdc_hil.findings import Finding, Severity
 from mtdc_hil.reading.lists import listed
 from mtdc_hil.studies.outages import Disturbance
 

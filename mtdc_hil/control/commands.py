@@ -5,7 +5,7 @@ from firmware_interface.register_map import Control, Flag, Option, ReactiveContr
 from mtdc_hil.control.decision import Health
 from mtdc_hil.control.station.terminal import Terminal
 from mtdc_hil.grid.limits import Limiter, circle_remainder
-from mtdc_hil.grid.settings import SupervisorSettings
+from mtdc_hil.settings.supervisor import SupervisorSettings
 
 # Shares of the current circle: the reactive limit's lead on the current, and its step while the board is at it.
 _REACTIVE_LEAD = 0.02

@@ -19,7 +19,7 @@ from mtdc_hil.control.station.plausibility import Screen
 from mtdc_hil.control.station.terminal import Terminal
 from mtdc_hil.control.transitions.trouble import TroubleClocks
 from mtdc_hil.grid.bench import Bench
-from mtdc_hil.grid.settings import StopAction
+from mtdc_hil.settings.supervisor import StopAction
 
 # Every station must have answered within this many times `lost_after`, or nothing is written at all.
 _TAKEOVER_PATIENCE = 3

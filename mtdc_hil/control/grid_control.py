@@ -23,7 +23,7 @@ from mtdc_hil.control.transitions.startup import Startup
 from mtdc_hil.grid.bench import DcGrid
 from mtdc_hil.grid.laws import Law
 from mtdc_hil.grid.network import Vector
-from mtdc_hil.grid.settings import SupervisorSettings
+from mtdc_hil.settings.supervisor import SupervisorSettings
 
 # Below this share of its AC voltage a station is in a fault, which is left to the boards for this many seconds.
 _AC_FAULT_VOLTAGE = 0.85

@@ -7,7 +7,7 @@ from typing import Protocol
 from firmware_interface.codec import Command, Status
 from mtdc_hil.devices.link import Endpoint
 from mtdc_hil.errors import DeviceError
-from mtdc_hil.grid.findings import Finding
+from mtdc_hil.findings import Finding
 
 
 class LinkError(DeviceError):

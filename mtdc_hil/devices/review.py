@@ -7,8 +7,8 @@ from mtdc_hil.devices.link import by_endpoint, profile_of
 from mtdc_hil.devices.profile import OWN_MAP, SEQUENCE_END, Profile
 from mtdc_hil.devices.profile.full_scale import full_scales
 from mtdc_hil.devices.transports import connect
+from mtdc_hil.findings import Finding, Severity
 from mtdc_hil.grid.bench import Bench, Station
-from mtdc_hil.grid.findings import Finding, Severity
 from mtdc_hil.reading.prefixes import with_prefix
 
 _COARSEST_STEP = 1e-3  # of the rating

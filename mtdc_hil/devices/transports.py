@@ -16,7 +16,7 @@ from mtdc_hil.devices.modbus.link import SERIAL_EXAMPLE, TCP_EXAMPLE
 from mtdc_hil.devices.probe_result import ProbeResult
 from mtdc_hil.devices.url import Scheme, choose, options_in
 from mtdc_hil.errors import InputError
-from mtdc_hil.grid.settings import SupervisorSettings
+from mtdc_hil.settings.supervisor import SupervisorSettings
 
 TRANSPORTS = ("modbus", "udp")
 

@@ -1,1 +1,1 @@
-"""What a bench is: frozen values in SI units."""
+"""The electrical bench, as frozen values in SI units."""

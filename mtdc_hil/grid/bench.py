@@ -15,9 +15,9 @@ from mtdc_hil.grid.capabilities import Capabilities
 from mtdc_hil.grid.dynamics import LineDynamics, StationDynamics
 from mtdc_hil.grid.laws import Law, Reactive
 from mtdc_hil.grid.limits import CurrentLimits, Limiter
-from mtdc_hil.grid.mqtt import MqttSettings
-from mtdc_hil.grid.settings import SafeStop, SupervisorSettings
 from mtdc_hil.grid.topology import connected_groups
+from mtdc_hil.settings.mqtt import MqttSettings
+from mtdc_hil.settings.supervisor import SafeStop, SupervisorSettings
 
 
 class Link(Protocol):

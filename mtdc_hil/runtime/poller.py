@@ -7,9 +7,9 @@ from functools import partial
 from firmware_interface.codec import Command, Status
 from mtdc_hil.control.snapshot import Reading
 from mtdc_hil.devices.device import Device, LinkError, before_write
-from mtdc_hil.grid.settings import SupervisorSettings
 from mtdc_hil.runtime.bugs import BugTrap
 from mtdc_hil.runtime.write_deadline import WriteDeadline
+from mtdc_hil.settings.supervisor import SupervisorSettings
 
 
 class Rendezvous:

@@ -4,7 +4,7 @@ import math
 
 from firmware_interface.codec import Command, Status
 from firmware_interface.register_map import OnTimeout, State
-from mtdc_hil.grid.settings import SupervisorSettings
+from mtdc_hil.settings.supervisor import SupervisorSettings
 
 # On a shared bus a write waits for the other units' reads and writes, so a slow link is given this many round trips.
 _ROUND_TRIPS = 3

@@ -10,14 +10,14 @@ from dataclasses import dataclass, replace
 
 from firmware_interface.register_map import Control
 from mtdc_hil.errors import NoSolutionError
+from mtdc_hil.findings import Finding, Severity
 from mtdc_hil.grid.bench import Bench, DcGrid
-from mtdc_hil.grid.findings import Finding, Severity
 from mtdc_hil.grid.laws import Law
-from mtdc_hil.grid.settings import VoltageLevel
 from mtdc_hil.powerflow.dc import DcFlow, RunawayError, solve_dc_flow
 from mtdc_hil.powerflow.dc_limits import LimitKind, Loading, loadings, power_range, reactive_power_limit
 from mtdc_hil.reading.lists import listed
 from mtdc_hil.reading.prefixes import told_apart, with_prefix
+from mtdc_hil.settings.supervisor import VoltageLevel
 from mtdc_hil.studies.correction import Correction, correct, correct_at_level
 
 MAX_SCHEDULES = 2_000

@@ -12,7 +12,7 @@ from mtdc_hil.errors import InputError, NoSolutionError
 from mtdc_hil.files.bench import load_bench_from
 from mtdc_hil.files.cases import parse_case
 from mtdc_hil.files.cases.to_bench import bench_text
-from mtdc_hil.grid.findings import Severity
+from mtdc_hil.findings import Severity
 from mtdc_hil.plant.simulation import Simulation
 from mtdc_hil.powerflow.acdc.bench import ac_findings, case_of, with_true_limits
 from mtdc_hil.powerflow.acdc.methods import solve_acdc_flow

@@ -13,8 +13,8 @@ from mtdc_hil.control.decision import Health, Mode
 from mtdc_hil.control.guard import objection
 from mtdc_hil.control.snapshot import Reading
 from mtdc_hil.control.station.health import Symptoms, diagnose
-from mtdc_hil.grid.settings import SupervisorSettings
 from mtdc_hil.plant.events import BoardFault, BoardFaultEnd, BoardReset, Fault, StationTrip
+from mtdc_hil.settings.supervisor import SupervisorSettings
 from tests.support.benches import FOUR_TERMINAL, bench_from
 from tests.support.supervised import MW, REVERSAL, STATIONS, Supervised, with_controls
 

@@ -4,7 +4,7 @@ import pytest
 
 from mtdc_hil.devices.modbus.link import SerialEndpoint
 from mtdc_hil.devices.review import review_links
-from mtdc_hil.grid.findings import Severity
+from mtdc_hil.findings import Severity
 from tests.support.benches import FOUR_TERMINAL, bench_from, edited
 from tests.support.profiles import EXAMPLE, PLAIN, lab_bench_with
 from tests.support.wire import linked

@@ -13,7 +13,7 @@ from mtdc_hil.files.bench.sources import Sources
 from mtdc_hil.files.bench.station import StationTable
 from mtdc_hil.grid.laws import Law, Reactive
 from mtdc_hil.grid.limits import CurrentLimits, Limiter
-from mtdc_hil.grid.settings import SafeStop, StopAction, SupervisorSettings
+from mtdc_hil.settings.supervisor import SafeStop, StopAction, SupervisorSettings
 from tests.support.benches import FOUR_TERMINAL, LAB_BENCH, bench_from, edited
 from tests.support.program import CONFIG, ROOT
 

@@ -4,7 +4,7 @@ from mtdc_hil.api.checking import review
 from mtdc_hil.api.session import admit
 from mtdc_hil.files.bench import load_bench
 from mtdc_hil.files.bench.review import review_units
-from mtdc_hil.grid.findings import Severity
+from mtdc_hil.findings import Severity
 from tests.support.benches import FOUR_TERMINAL, bench_from, edited
 from tests.support.program import CONFIG
 

@@ -10,7 +10,7 @@ from firmware_interface.register_map import Control, OnTimeout, State
 from mtdc_hil.devices.modbus.client import open_registers
 from mtdc_hil.devices.transports import parse_link
 from mtdc_hil.errors import DeviceError
-from mtdc_hil.grid.findings import Severity
+from mtdc_hil.findings import Severity
 from mtdc_hil.plant.board import Board
 from mtdc_hil.plant.events import StationTrip
 from mtdc_hil.plant.simulation import Simulation

@@ -13,11 +13,11 @@ from mtdc_hil.control.inbox import RequestInbox
 from mtdc_hil.devices.device import LinkError, before_write
 from mtdc_hil.devices.modbus.served import BoardUnit
 from mtdc_hil.devices.transports import parse_link
-from mtdc_hil.grid.settings import SupervisorSettings
 from mtdc_hil.plant.simulation import Simulation
 from mtdc_hil.runtime.simulator import Simulator
 from mtdc_hil.runtime.supervisor import supervise
 from mtdc_hil.runtime.write_deadline import WriteDeadline
+from mtdc_hil.settings.supervisor import SupervisorSettings
 from tests.support.benches import LAB_BENCH, bench_from
 from tests.support.wire import Wire, eventually, free_port, in_loop, linked, links_of, until
 

@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import pytest
 
-from mtdc_hil.grid.findings import Finding, Severity
+from mtdc_hil.findings import Finding, Severity
 from mtdc_hil.plant.events import LineTrip, StationTrip
 from mtdc_hil.plant.simulation import Simulation
 from mtdc_hil.powerflow.dc_limits import LimitKind

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mtdc_hil.grid.network import Mask, Matrix, Vector
-from mtdc_hil.grid.settings import SupervisorSettings
+from mtdc_hil.settings.supervisor import SupervisorSettings
 
 _LONGEST_AVERAGE = 2.0  # seconds
 _RARE_GAIN = 0.7

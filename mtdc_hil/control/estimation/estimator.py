@@ -15,7 +15,7 @@ from mtdc_hil.control.station.headroom import Headroom, is_at_limit
 from mtdc_hil.control.station.terminal import Terminal
 from mtdc_hil.grid.bench import DcGrid
 from mtdc_hil.grid.network import Vector
-from mtdc_hil.grid.settings import SupervisorSettings
+from mtdc_hil.settings.supervisor import SupervisorSettings
 
 # The model is renewed when a power has moved by this share of its rating.
 _RENEWAL = 0.05

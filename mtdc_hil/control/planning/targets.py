@@ -10,9 +10,9 @@ from mtdc_hil.control.station.terminal import Terminal
 from mtdc_hil.errors import NoSolutionError
 from mtdc_hil.grid.bench import DcGrid
 from mtdc_hil.grid.network import Vector
-from mtdc_hil.grid.settings import SupervisorSettings, VoltageLevel
 from mtdc_hil.powerflow.dc import solve_dc_flow
 from mtdc_hil.reading.prefixes import with_prefix
+from mtdc_hil.settings.supervisor import SupervisorSettings, VoltageLevel
 
 # On a stiff droop, voltage sensors that are off by this share need a large trim, which is no sign of a wrong file.
 _SENSOR_TOLERANCE = 0.005

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from firmware_interface.register_map import State
 from mtdc_hil.control.decision import Health
-from mtdc_hil.grid.settings import SupervisorSettings
+from mtdc_hil.settings.supervisor import SupervisorSettings
 
 
 class Symptoms(NamedTuple):

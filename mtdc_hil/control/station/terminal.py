@@ -13,7 +13,7 @@ from mtdc_hil.control.station.ledger import Ledger
 from mtdc_hil.control.station.refusals import Refusals
 from mtdc_hil.grid.bench import Station
 from mtdc_hil.grid.laws import Law
-from mtdc_hil.grid.settings import SupervisorSettings
+from mtdc_hil.settings.supervisor import SupervisorSettings
 
 # Sequences this far apart show when a gateway has crossed two stations' replies.
 _SEQUENCE_SPACING = 2003

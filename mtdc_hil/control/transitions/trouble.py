@@ -4,7 +4,7 @@ from firmware_interface.register_map import Flag
 from mtdc_hil.control.grid_control import GridControl
 from mtdc_hil.control.station.health import LINK_TROUBLE
 from mtdc_hil.control.station.terminal import Terminal
-from mtdc_hil.grid.settings import SafeStop
+from mtdc_hil.settings.supervisor import SafeStop
 
 # A clock runs back this much more slowly than it runs up, so that trouble which comes and goes adds up too.
 _FORGIVENESS = 0.25

@@ -9,7 +9,7 @@ from mtdc_hil.devices.modbus.link import SerialEndpoint
 from mtdc_hil.devices.modbus.pdu import Request, write_request
 from mtdc_hil.devices.modbus.plan import ReadPlan
 from mtdc_hil.devices.profile import Profile
-from mtdc_hil.grid.findings import Finding, Severity
+from mtdc_hil.findings import Finding, Severity
 
 SHORTEN_LATENCY = "set its latency timer to 1 ms (on Windows: Device Manager, the port, Port Settings, Advanced)"
 

@@ -17,9 +17,9 @@ from mtdc_hil.devices.profile.commands import values_of
 from mtdc_hil.devices.profile.signal import Values
 from mtdc_hil.devices.profile.translator import Translator
 from mtdc_hil.errors import InputError
+from mtdc_hil.findings import Finding
 from mtdc_hil.grid.bench import Station
-from mtdc_hil.grid.findings import Finding
-from mtdc_hil.grid.settings import SupervisorSettings
+from mtdc_hil.settings.supervisor import SupervisorSettings
 
 T = TypeVar("T")
 

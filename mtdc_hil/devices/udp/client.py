@@ -15,7 +15,7 @@ from mtdc_hil.devices.udp.codec import BadDatagram, Datagram, DatagramCodec, Dro
 from mtdc_hil.devices.udp.gate import Gate
 from mtdc_hil.devices.udp.layout import Report
 from mtdc_hil.devices.udp.link import UdpEndpoint
-from mtdc_hil.grid.settings import SupervisorSettings
+from mtdc_hil.settings.supervisor import SupervisorSettings
 
 _LEAST_STEP_WAIT = 5.0  # a model in lock-step may be far slower than real time
 

@@ -37,7 +37,8 @@ class DynamicKeys(Table):
             size = "small" if self.capacitance < least else "large"
             raise ValueError(f"capacitance is far too {size} for the rating. Check its unit.")
         given = {key: getattr(self, key) for key in DynamicKeys.model_fields}
-        return StationDynamics(**given | {"mmc": self.mmc and self.mmc.data(given, u_dc)})
+        given["mmc"] = self.mmc and self.mmc.data(given, u_dc)
+        return StationDynamics(**given)
 
 
 class LineKeys(Table):

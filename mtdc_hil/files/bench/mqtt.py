@@ -10,10 +10,10 @@ from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, model_validator
 
-from mtdc_hil.grid.mqtt import MqttSettings
 from mtdc_hil.reading.fields import Flag, Quantity
 from mtdc_hil.reading.spelling import folded_keyword
 from mtdc_hil.reading.toml_file import Table
+from mtdc_hil.settings.mqtt import MqttSettings
 
 _BROKER = re.compile(
     r"(?P<scheme>mqtts?)://(?P<host>[\w-]{1,63}(?:\.[\w-]{1,63})*\.?|\[[0-9a-f:.]+\])(?::(?P<port>\d{1,5}))?/?",
@@ -90,4 +90,5 @@ class MqttTable(Table):
         host, port, tls = self.address()
         given = {key: value for key, value in vars(self).items() if key != "broker"}
         files = {key: str(folder / v.replace("\\", "/")) for key, v in given.items() if key.endswith("_file") and v}
-        return MqttSettings(host=host, port=port, tls=tls, **given | files)
+        given.update(files)
+        return MqttSettings(host=host, port=port, tls=tls, **given)

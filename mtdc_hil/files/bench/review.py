@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
+from mtdc_hil.findings import Finding, Severity
 from mtdc_hil.grid.bench import Bench, DcGrid
-from mtdc_hil.grid.findings import Finding, Severity
 from mtdc_hil.grid.limits import rated_current
 from mtdc_hil.reading.prefixes import with_prefix
 

@@ -6,9 +6,9 @@ from typing import Annotated, Any, Self
 from pydantic import model_validator
 
 from firmware_interface.register_map import OnTimeout
-from mtdc_hil.grid.settings import SafeStop, StopAction, SupervisorSettings, VoltageLevel
 from mtdc_hil.reading.fields import Choice, Number, Quantity
 from mtdc_hil.reading.toml_file import Table
+from mtdc_hil.settings.supervisor import SafeStop, StopAction, SupervisorSettings, VoltageLevel
 
 _Duration = Annotated[float, Quantity("s", above=0, at_most=86400)]
 _AS_SHOWN = 1 - 1e-5  # a least time is still enough when it is typed with the digits that a message gives

@@ -8,8 +8,8 @@ from mtdc_hil.devices.profile import SETPOINT_SIGNALS, Profile
 from mtdc_hil.grid.bench import Station
 from mtdc_hil.grid.laws import DROOP_UNITS
 from mtdc_hil.grid.limits import Limiter
-from mtdc_hil.grid.settings import SupervisorSettings
 from mtdc_hil.reading.toml_file import mistake
+from mtdc_hil.settings.supervisor import SupervisorSettings
 
 _GREATEST_ROUNDING = 0.01  # of a setting, such as the droop
 

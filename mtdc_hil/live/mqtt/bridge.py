@@ -11,7 +11,6 @@ from mtdc_hil.control.decision import Observer
 from mtdc_hil.control.inbox import RequestInbox
 from mtdc_hil.errors import InputError
 from mtdc_hil.grid.bench import Bench
-from mtdc_hil.grid.mqtt import MqttSettings
 from mtdc_hil.live.mqtt.answers import Answerer
 from mtdc_hil.live.mqtt.connection import Broker, Connection
 from mtdc_hil.live.mqtt.credentials import read_password, tls_context
@@ -19,6 +18,7 @@ from mtdc_hil.live.mqtt.intake import Delivery
 from mtdc_hil.live.remote.background import in_background
 from mtdc_hil.live.remote.feed import Feed
 from mtdc_hil.live.remote.telemetry import cycle_document, encode, event_document
+from mtdc_hil.settings.mqtt import MqttSettings
 
 _RETRY_AFTER = 0.5
 _SETTLED_AFTER = 2.0  # a connection that breaks sooner is the same trouble, and is not announced again

@@ -13,8 +13,8 @@ from paho.mqtt.properties import Properties
 from paho.mqtt.reasoncodes import ReasonCode
 from paho.mqtt.subscribeoptions import SubscribeOptions
 
-from mtdc_hil.grid.mqtt import MqttSettings
 from mtdc_hil.live.mqtt.intake import Delivery, Intake
+from mtdc_hil.settings.mqtt import MqttSettings
 
 _KEEPALIVE = 10  # seconds; the broker sends the will after one and a half of these in silence
 _TIMEOUT = 10.0  # for each answer of the broker

@@ -6,7 +6,7 @@ import ssl
 from pathlib import Path
 
 from mtdc_hil.errors import InputError
-from mtdc_hil.grid.mqtt import MqttSettings
+from mtdc_hil.settings.mqtt import MqttSettings
 
 _MAX_PASSWORD_BYTES = 65535  # MQTT 5.0, section 1.5.6
 

@@ -6,11 +6,11 @@ from dataclasses import replace
 
 from firmware_interface.register_map import Control
 from mtdc_hil.errors import NoSolutionError
+from mtdc_hil.findings import Finding, Severity
 from mtdc_hil.grid.ac import AcSystem
 from mtdc_hil.grid.ac_case import Case, DcBranch, DcBus
 from mtdc_hil.grid.ac_converter import Capability, Converter
 from mtdc_hil.grid.bench import Bench, Station
-from mtdc_hil.grid.findings import Finding, Severity
 from mtdc_hil.grid.laws import Law, Reactive
 from mtdc_hil.grid.limits import Limiter
 from mtdc_hil.powerflow.acdc.methods import solve_acdc_flow

@@ -10,7 +10,7 @@ from mtdc_hil.devices.link import Link
 from mtdc_hil.devices.modbus.client import open_registers
 from mtdc_hil.devices.modbus.pdu import BUSY_CODES, GATEWAY_CODES, ExceptionReply
 from mtdc_hil.errors import DeviceError
-from mtdc_hil.grid.findings import Finding, Severity
+from mtdc_hil.findings import Finding, Severity
 from mtdc_hil.runtime.conform.checks import Departure, takes_a_stop, write_checks
 from mtdc_hil.runtime.conform.stopped_board import NotStoppedError, StoppedBoard, as_stop
 

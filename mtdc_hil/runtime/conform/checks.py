@@ -12,7 +12,7 @@ from typing import Any
 from firmware_interface.codec import CodecError, Command, Status
 from firmware_interface.register_map import COMMAND_BLOCK, PROBE_BYTES, STATUS_BLOCK, Flag, OnTimeout, Option
 from mtdc_hil.devices.modbus.pdu import ExceptionReply
-from mtdc_hil.grid.findings import Severity
+from mtdc_hil.findings import Severity
 from mtdc_hil.runtime.conform.stopped_board import StoppedBoard
 
 Check = Callable[[StoppedBoard, Command], Awaitable[None]]  # the command is a plain stop that the board takes

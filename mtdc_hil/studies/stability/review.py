@@ -4,13 +4,13 @@ from collections.abc import Iterator
 from dataclasses import astuple, replace
 
 from mtdc_hil.errors import MtdcError, NoSolutionError
+from mtdc_hil.findings import Finding, Severity
 from mtdc_hil.grid.bench import Bench, DcGrid
 from mtdc_hil.grid.dynamics import AVERAGE_KEYS
-from mtdc_hil.grid.findings import Finding, Severity
-from mtdc_hil.grid.settings import SupervisorSettings
 from mtdc_hil.plant.circuit import Circuit
 from mtdc_hil.plant.models import station_models
 from mtdc_hil.reading.prefixes import with_prefix
+from mtdc_hil.settings.supervisor import SupervisorSettings
 from mtdc_hil.studies.stability.equilibrium import MOST_STATES, AtLimitError, Equilibrium, find_equilibrium, on_schedule
 from mtdc_hil.studies.stability.modes import Spectrum
 from mtdc_hil.studies.stability.supervised import sampled_loop

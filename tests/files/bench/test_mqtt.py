@@ -1,7 +1,7 @@
 import pytest
 
 from mtdc_hil.errors import InputError
-from mtdc_hil.grid.mqtt import MqttSettings
+from mtdc_hil.settings.mqtt import MqttSettings
 from tests.support.benches import LAB_BENCH, bench_from
 
 PLAIN = 'broker = "mqtt://127.0.0.1"\ntopic = "lab"\n'

@@ -1,8 +1,8 @@
 import pytest
 
 from mtdc_hil.errors import InputError
-from mtdc_hil.grid.mqtt import MqttSettings
 from mtdc_hil.live.mqtt.credentials import read_password, tls_context
+from mtdc_hil.settings.mqtt import MqttSettings
 
 
 def settings(**keys):

@@ -7,7 +7,7 @@ import pytest
 
 from mtdc_hil.errors import MtdcError
 from mtdc_hil.files.bench.parameters import find_parameter
-from mtdc_hil.grid.findings import Severity
+from mtdc_hil.findings import Severity
 from mtdc_hil.plant.simulation import Simulation
 from mtdc_hil.runtime.virtual import VirtualRig
 from mtdc_hil.studies.correction import correct, scheduled_flow
