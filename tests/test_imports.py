@@ -4,13 +4,10 @@ from graphlib import TopologicalSorter
 
 import grimp
 
-# The tables of a bench file still refer to each other.
-TOLERATED = {"mtdc_hil.files.bench.schema", "mtdc_hil.files.bench.ac"}
-
 
 def test_no_files_import_each_other_in_a_circle():
     """Imports inside functions and those for type checkers count too. The error lists the circle."""
     graph = grimp.build_graph("mtdc_hil", "firmware_interface", cache_dir=None)
-    imports = {module: graph.find_modules_directly_imported_by(module) - TOLERATED for module in graph.modules}
+    imports = {module: graph.find_modules_directly_imported_by(module) for module in graph.modules}
     order = list(TopologicalSorter(imports).static_order())
     assert order.index("mtdc_hil.errors") < order.index("mtdc_hil.cli.app")

@@ -32,8 +32,8 @@ def admit(bench: Bench, *, allow_unstable: bool) -> None:
     for finding in review_units(bench):
         _LOGGER.warning("%s", finding.message)
     if not allow_unstable:
-        for doubt in require_stable(bench):
-            _LOGGER.warning("%s", doubt)
+        for warning in require_stable(bench):
+            _LOGGER.warning("%s", warning)
 
 
 @contextlib.contextmanager

@@ -17,7 +17,7 @@ from mtdc_hil.reading.spelling import folded, quoted, suggest
 from mtdc_hil.reading.text import MEGABYTE, read_bytes
 from mtdc_hil.reading.toml_file import mistake
 from mtdc_hil.reading.units import AmbiguousUnitError, unit_factor
-from mtdc_hil.reading.wrong_prefix import MILLI_FOR_MEGA, MILLI_REMEDY, UNIT_SLIP, is_milli_power
+from mtdc_hil.reading.wrong_prefix import MILLI_FOR_MEGA, MILLI_REMEDY, MOST_TIMES_RATED, is_milli_power
 
 MAX_ROWS = 1_000_000
 MAX_BYTES = 250 * MEGABYTE
@@ -168,7 +168,7 @@ def _value(table: CsvTable, line: int, column: _Column, cell: str) -> float:
     if column.station is None:
         if not 0 <= value <= _LATEST:
             raise _bad_cell(table, line, column, cell, "is not a time in the run. Count from 0 at its start.")
-    elif abs(value) > UNIT_SLIP * column.station.rating:
+    elif abs(value) > MOST_TIMES_RATED * column.station.rating:
         rating = with_prefix(column.station.rating, "W")
         raise _bad_cell(table, line, column, cell, f"is far beyond the rating of {rating}. Check the unit.")
     elif 0 < abs(value) < MILLI_FOR_MEGA * column.station.rating and _is_in_milli(column, cell):

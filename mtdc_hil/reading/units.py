@@ -76,10 +76,10 @@ def unit_factor(text: str, wanted: str) -> float:
     if not matches:
         raise ValueError("has the wrong unit.")
     if len({_size(choice) for choice in matches}) > 1:
-        doubt = next(a for a, b in zip(matches[0], matches[-1], strict=True) if a != b).unit.symbols[0]
+        symbol = next(a for a, b in zip(matches[0], matches[-1], strict=True) if a != b).unit.symbols[0]
         raise AmbiguousUnitError(
             f"is ambiguous: m is milli and M is mega, and the letter case does not tell which. "
-            f"Write M{doubt} or m{doubt}."
+            f"Write M{symbol} or m{symbol}."
         )
     return _size(matches[0]) / _size(tuple(target))
 

@@ -39,7 +39,7 @@ def find_probes(pattern: str, probes: Mapping[str, Probe]) -> list[Probe]:
 
 
 def _hint(pattern: str, probes: Mapping[str, Probe]) -> str | None:
-    """For the slips after which the nearest spelling is another signal."""
+    """For the typing errors after which the nearest spelling is another signal."""
     owner, dot, kind = folded(pattern).rpartition(".")
     if "," in pattern:
         return 'Write several as a list, each in its own quotes: ["a.p_dc", "b.p_dc"].'

@@ -22,7 +22,7 @@ class EquipmentTable(Table):
     @classmethod
     def _milli_is_meant(cls, values: Any, handler: ModelWrapValidatorHandler[Self]) -> Self:
         table = handler(values)
-        # The rating alone will not do, since it may be the slip.
+        # The rating alone will not do, since its prefix may be the wrong one.
         scale = max(getattr(table, "rating", 0.0), table.u_ac**2 / _USUAL_IMPEDANCE)
         quantities = {folded_keyword(key) for key in table.model_fields_set if isinstance(getattr(table, key), _READ)}
         for key, typed in values.items():

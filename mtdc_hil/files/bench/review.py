@@ -1,4 +1,4 @@
-"""Values that can be calculated with, but that no bench is likely to have: a prefix has probably slipped."""
+"""Values that can be calculated with, but that no bench is likely to have: a prefix is probably wrong."""
 
 from collections.abc import Iterator
 
@@ -11,8 +11,8 @@ _MOST_CURRENT = 1e5  # amperes; transmission converters carry a few thousand
 
 
 def review_units(bench: Bench) -> list[Finding]:
-    """One warning for each kind of slip in a DC grid, which names the first that has it."""
-    found = (next(slips(grid), None) for grid in bench.grids for slips in (_huge_currents, _blocking_lines))
+    """One warning for each kind of mistake in a DC grid, which names the first that has it."""
+    found = (next(find(grid), None) for grid in bench.grids for find in (_huge_currents, _blocking_lines))
     return [Finding(Severity.WARNING, "units", message) for message in found if message]
 
 

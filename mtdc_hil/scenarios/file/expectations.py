@@ -8,7 +8,7 @@ from mtdc_hil.errors import InputError
 from mtdc_hil.reading.fields import Choice, Quantity
 from mtdc_hil.reading.spelling import quoted
 from mtdc_hil.reading.toml_file import as_typed
-from mtdc_hil.reading.wrong_prefix import MILLI_FOR_MEGA, MILLI_REMEDY, UNIT_SLIP
+from mtdc_hil.reading.wrong_prefix import MILLI_FOR_MEGA, MILLI_REMEDY, MOST_TIMES_RATED
 from mtdc_hil.scenarios.file.schema import ExpectTable
 from mtdc_hil.scenarios.scenario import Expectation, Probe, Subject
 from mtdc_hil.scenarios.signals import find_probes
@@ -68,7 +68,7 @@ def _value(table: ExpectTable, key: str, probe: Probe) -> float:
         value = probe.rated * Quantity("%").read(text) if is_share else Quantity(probe.unit).read(text)
     except ValueError as error:
         raise InputError(f"{key} = {as_typed(typed)} {error}") from None
-    if abs(value) > UNIT_SLIP * probe.rated:
+    if abs(value) > MOST_TIMES_RATED * probe.rated:
         raise InputError(
             f"{key} = {as_typed(typed)} is out of reach of {probe.name}, which is rated {probe.shown(probe.rated)}, "
             "so it would test nothing. Check the unit."

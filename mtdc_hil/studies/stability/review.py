@@ -53,7 +53,7 @@ def review_stability(bench: Bench) -> list[Finding]:
 
 
 def require_stable(bench: Bench) -> list[str]:
-    """Refuse a bench that is unstable on the dynamic data in its file. Gives the doubts that are not refusals."""
+    """Refuse a bench that is unstable on the dynamic data in its file. Gives the warnings that remain."""
     # Defaults never refuse a run, so on a large bench they are not worth the wait.
     grids = tuple(grid for grid in bench.grids if len(bench.stations) <= _QUICK_STATIONS or _gives_data(grid))
     findings = review_stability(replace(bench, grids=grids))
