@@ -1,3 +1,5 @@
+import math
+
 import pytest
 
 from firmware_interface.register_map import Control
@@ -37,6 +39,15 @@ def test_a_command_arrives_as_finely_as_the_profile_carries_it_and_is_confirmed(
     assert load.board.command.p_ref == pytest.approx(taken, abs=1e-3)
     assert at_once(load.device.read_status()).sequence == 7
     assert load.waits == []
+
+
+@pytest.mark.parametrize("change", [{"p_ref": 1e39}, {"u_ref": math.nan}, {"droop": math.inf}, {"watchdog_ms": 65536}])
+def test_a_value_that_our_own_map_cannot_carry_is_named_and_not_written(change):
+    load = Load(bench_from(LAB_BENCH))
+    with pytest.raises(LinkError, match=f"nothing was written .*: {next(iter(change))}"):
+        load.write(**change)
+    status = at_once(load.device.read_status())
+    assert (status.flags, status.sequence) == (0, 1)
 
 
 def test_a_stop_that_the_profile_cannot_carry_is_not_written():

@@ -1,18 +1,20 @@
 """The supervisor's side of Modbus: a station under our own register map or a profile."""
 
 import contextlib
+import math
 from collections.abc import AsyncIterator, Callable
 from typing import TypeVar
 
-from firmware_interface.codec import CodecError, Command, Status
+from firmware_interface.codec import CodecError, Command, Status, decode_status, encode_command
+from firmware_interface.register_map import COMMAND_BLOCK
 from mtdc_hil.devices.device import LinkError, Links
 from mtdc_hil.devices.link import Link, Members
 from mtdc_hil.devices.modbus.bus import Bus, RegisterClient
 from mtdc_hil.devices.modbus.capacity import line_capacity
 from mtdc_hil.devices.modbus.link import ModbusEndpoint, SerialEndpoint
-from mtdc_hil.devices.modbus.pdu import Client, read_all
-from mtdc_hil.devices.modbus.plan import ReadPlan, WritePlan
-from mtdc_hil.devices.profile import Profile
+from mtdc_hil.devices.modbus.pdu import Client, Request, read_all, write_request
+from mtdc_hil.devices.modbus.plan import ReadPlan, write_requests
+from mtdc_hil.devices.profile import OWN_MAP, Profile
 from mtdc_hil.devices.profile.commands import values_of
 from mtdc_hil.devices.profile.signal import Values
 from mtdc_hil.devices.profile.translator import Translator
@@ -31,29 +33,39 @@ class ModbusDevice:
         self._translator = Translator(station, profile)
         self._status_plan = ReadPlan(profile, profile.polled)
         self._command_plan = ReadPlan(profile, profile.command)
-        self._write_plan = WritePlan(profile)
         self._exponents: dict[str, float] = {}
 
     async def read_status(self) -> Status:
-        return await self._read(self._status_plan, self._translator.status)
+        data = await read_all(self._client, self._status_plan.requests)
+        if self._profile is OWN_MAP:  # its codec is much faster than its signals, which name whatever it refuses
+            with contextlib.suppress(CodecError):
+                return decode_status(data)
+        return self._decode(self._status_plan, data, self._translator.status)
 
     async def read_command(self) -> Command:
-        return await self._read(self._command_plan, self._translator.command)
+        data = await read_all(self._client, self._command_plan.requests)
+        return self._decode(self._command_plan, data, self._translator.command)
 
     async def write_command(self, command: Command) -> None:
+        if self._profile.scale_registers and not self._exponents:
+            await self.read_command()
         try:
-            command = self._translator.as_taken(command)
-            if self._profile.scale_registers and not self._exponents:
-                await self._read(self._command_plan, dict)
-            requests = self._write_plan.requests(values_of(command) | self._exponents)
+            requests = self._requests(command)
         except CodecError as error:
             raise LinkError(f"nothing was written to {self._client}: {error}") from None
-        self._translator.note_sent(command)
         for request in requests:
             await self._client.exchange(request)
 
-    async def _read(self, plan: ReadPlan, translate: Callable[[Values], T]) -> T:
-        data = await read_all(self._client, plan.requests)
+    def _requests(self, command: Command) -> list[Request]:
+        if self._profile is OWN_MAP and math.isfinite(sum(command)):
+            with contextlib.suppress(CodecError):
+                return [write_request(COMMAND_BLOCK.address, encode_command(command))]
+        command = self._translator.as_taken(command)
+        requests = write_requests(self._profile, values_of(command) | self._exponents)
+        self._translator.note_sent(command)
+        return requests
+
+    def _decode(self, plan: ReadPlan, data: bytes, translate: Callable[[Values], T]) -> T:
         try:
             values = plan.decode(data)
             self._exponents = {scale.name: values[scale.name] for scale in self._profile.scale_registers}

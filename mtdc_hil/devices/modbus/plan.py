@@ -8,7 +8,6 @@ from itertools import pairwise
 
 from firmware_interface.codec import CodecError
 from firmware_interface.register_map import Control
-from mtdc_hil.devices.modbus.batch import Batch
 from mtdc_hil.devices.modbus.pdu import READ_HOLDING, READ_INPUT, Request, read_request, write_request
 from mtdc_hil.devices.profile import FILL, SETPOINT_SIGNALS, Profile, runs_of
 from mtdc_hil.devices.profile.signal import Signal, Values
@@ -40,12 +39,9 @@ class ReadPlan:
         self._offsets_when_stopped = [
             (replace(s, low=-math.inf, high=math.inf) if s.name in SETPOINT_SIGNALS else s, offsets[s]) for s in wanted
         ]
-        self._batch = Batch.of(sorted(wanted, key=offsets.__getitem__)) if len(self.requests) == 1 else None
 
     def decode(self, data: bytes) -> dict[str, float]:
         """The values in the registers of all the replies, joined. Raises CodecError if any is bad."""
-        if self._batch and (batched := self._batch.unpack(data)):
-            return batched
         try:
             return _decode(data, self._offsets)
         except CodecError:
@@ -63,17 +59,9 @@ def _decode(data: bytes, offsets: Iterable[tuple[Signal, int]]) -> dict[str, flo
     return values
 
 
-class WritePlan:
-    def __init__(self, profile: Profile) -> None:
-        self._batches = [(run, Batch.of(run)) for run in profile.writes]
-
-    def requests(self, values: Values) -> list[Request]:
-        """Raises CodecError if any value does not fit, so that no part of such a command is sent."""
-        requests = []
-        for run, batch in self._batches:
-            data = batch.pack(values) if batch else None
-            requests.append(write_request(run[0].address, data or b"".join(encode(s, values) for s in run)))
-        return requests
+def write_requests(profile: Profile, values: Values) -> list[Request]:
+    """Raises CodecError if any value does not fit, so that no part of such a command is sent."""
+    return [write_request(run[0].address, b"".join(encode(s, values) for s in run)) for run in profile.writes]
 
 
 def encode(signal: Signal, values: Values) -> bytes:

@@ -12,7 +12,7 @@ from firmware_interface.codec import CodecError, Command, Status, decode_status,
 from firmware_interface.register_map import Control, State
 from mtdc_hil.devices.modbus.framing import Frame, FramingError, RtuFraming, TcpFraming, reply_size, request_size
 from mtdc_hil.devices.modbus.pdu import read_request, write_request
-from mtdc_hil.devices.modbus.plan import ReadPlan, WritePlan
+from mtdc_hil.devices.modbus.plan import ReadPlan, write_requests
 from mtdc_hil.devices.modbus.served import respond
 from mtdc_hil.devices.profile import OWN_MAP, STATUS_SIGNALS
 from mtdc_hil.files.profile import parse_profile
@@ -99,13 +99,13 @@ def test_our_own_map_as_a_profile_reads_as_the_firmware_codec_does():
 def test_our_own_map_as_a_profile_writes_as_the_firmware_codec_does(sequence, control, reals):
     command = Command(sequence, control, 1, 500, 1, 3, *reals)
     values = command._asdict() | {"command_sequence": sequence, "sequence_end": sequence}
-    assert WritePlan(OWN_MAP).requests(values) == [write_request(100, encode_command(command))]
+    assert write_requests(OWN_MAP, values) == [write_request(100, encode_command(command))]
 
 
 @pytest.mark.parametrize("change", [{"p_ref": 1e39}, {"u_ref": math.nan}, {"watchdog_ms": 65536}, {"control": 9}])
 def test_our_own_map_wraps_no_value(change):
     with pytest.raises(CodecError, match=next(iter(change))):
-        WritePlan(OWN_MAP).requests(Command()._asdict() | {"command_sequence": 1, "sequence_end": 1} | change)
+        write_requests(OWN_MAP, Command()._asdict() | {"command_sequence": 1, "sequence_end": 1} | change)
 
 
 def test_random_registers_under_a_profile_are_bad_or_in_range():
