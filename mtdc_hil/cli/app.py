@@ -1,13 +1,13 @@
 """The `mtdc-hil` program. Each command is the function `command` of its module, which imports its work lazily."""
 
 import importlib
-import io
 import sys
 from typing import Annotated
 
 import typer
 
 from mtdc_hil.cli.output import note
+from mtdc_hil.cli.streams import guard_streams
 from mtdc_hil.errors import MtdcError
 
 _COMMANDS = {
@@ -53,12 +53,22 @@ for _name, _module in _COMMANDS.items():
 
 
 def main() -> None:
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            # A Windows pipe cannot encode every station name.
-            stream.reconfigure(errors="backslashreplace")
+    output = guard_streams()
+    status = _run()
+    sys.stdout.flush()
+    output.write(b"")  # finds a write that still hangs
+    if output.trouble:
+        level = "error" if output.lost_a_result else "warning"
+        note(f"{level}: standard output was cut short ({output.trouble}). The command ran to its end all the same.")
+    sys.exit(status or int(output.lost_a_result))
+
+
+def _run() -> int | str | None:
     try:
         app(prog_name="mtdc-hil")
     except MtdcError as error:
         note(f"error: {error}")
-        sys.exit(error.exit_status)
+        return error.exit_status
+    except SystemExit as end:
+        return end.code
+    return 0

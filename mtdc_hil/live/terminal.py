@@ -6,7 +6,6 @@ A thread of its own does all the writing, so a terminal that is slow, paused or 
 import contextlib
 import logging
 import math
-import os
 import threading
 from collections import deque
 from collections.abc import Iterator
@@ -76,15 +75,10 @@ class Terminal(logging.Handler):
             thread.join(_EXIT_TIMEOUT)
 
     def _show(self) -> None:
-        try:
-            if self._console.is_terminal and not self._console.is_dumb_terminal:
-                self._show_live()
-            else:
-                self._show_plain()
-        except (OSError, SystemExit):
-            # The reader has gone, as after `| head`. What is still to be printed goes nowhere.
-            with contextlib.suppress(OSError, ValueError):
-                os.dup2(os.open(os.devnull, os.O_WRONLY), self._console.file.fileno())
+        if self._console.is_terminal and not self._console.is_dumb_terminal:
+            self._show_live()
+        else:
+            self._show_plain()
 
     def _show_live(self) -> None:
         with Live(console=self._console, auto_refresh=False, redirect_stdout=False, redirect_stderr=False) as live:
