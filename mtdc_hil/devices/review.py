@@ -9,19 +9,10 @@ from mtdc_hil.devices.profile.full_scale import full_scales
 from mtdc_hil.devices.transports import connect
 from mtdc_hil.findings import Finding, Severity
 from mtdc_hil.grid.bench import Bench, Station
+from mtdc_hil.grid.capabilities import Confirmation
 from mtdc_hil.reading.prefixes import with_prefix
 
 _COARSEST_STEP = 1e-3  # of the rating
-
-_WITHOUT = {
-    "sequence": "no sequence, so a command is confirmed only by reading its setpoints back",
-    "sample": "no sample counter, so frozen measurements are not noticed",
-    "watchdog_ms": "no watchdog, so it does not notice when the supervisor is gone",
-    "control": "no control, so it cannot be started or stopped, even in a safe stop",
-    "state": "no state, so a trip is not reported",
-    "i_d_max": "no i_d_max, so its own current limit applies, which must be the bench file's",
-    "u_ac": "no u_ac, so an AC fault is not seen",
-}
 
 
 def review_links(bench: Bench) -> list[Finding]:
@@ -44,13 +35,28 @@ def _listed(names: list[str]) -> str:
 
 
 def _lacks(station: Station, profile: Profile) -> Iterator[str]:
-    named = profile.named
-    yield from (f"has {text}" for name, text in _WITHOUT.items() if name not in named)
-    if not named.keys() & {"q_ac", "i_q"}:
-        yield "has no q_ac or i_q, so the reactive current is taken as zero"
+    named, able = profile.named, profile.capabilities
+    has_sequence = able.confirmation is Confirmation.SEQUENCE
+    protections = {
+        "sequence, so a command is confirmed only by reading its setpoints back": has_sequence,
+        "sample counter, so frozen measurements are not noticed": able.counts_samples,
+        "watchdog, so it does not notice when the supervisor is gone": able.has_watchdog,
+        "control, so it cannot be started or stopped, even in a safe stop": able.can_start,
+        "code for stop, so it cannot be stopped, even in a safe stop": able.can_stop or not able.can_start,
+        "state, so a trip is not reported": "state" in named,
+        "i_d_max, so its own current limit applies, which must be the bench file's": able.takes_current_limits,
+        "u_ac, so an AC fault is not seen": "u_ac" in able.measured,
+        "q_ac or i_q, so the reactive current is taken as zero": able.measured & {"q_ac", "i_q"},
+    }
+    yield from (f"has no {text}" for text, is_there in protections.items() if not is_there)
     law = station.law
-    settings = {"u_ref": law.control is not Control.POWER, "droop": law.droop, "deadband": law.deadband}
-    if unset := [name for name, used in (settings | {"margin": law.margin}).items() if used and name not in named]:
+    used = {
+        "u_ref": law.control is not Control.POWER,
+        "droop": law.droop,
+        "deadband": law.deadband,
+        "margin": law.margin,
+    }
+    if unset := [name for name in used if used[name] and name not in able.settable]:
         yield f"has no {' or '.join(unset)}, so set the bench file's value on the device itself"
     if len(profile.writes) > 1 and SEQUENCE_END not in named:
         yield f"takes a command in {len(profile.writes)} writes, so it can act on half of one"

@@ -57,3 +57,8 @@ def test_a_narrow_or_coarse_register_and_settings_left_to_the_device_are_named()
     text = "\n".join(finding.message for finding in review_links(lab_bench_with(profile)))
     for part in ("cannot be started or stopped", "no u_ref or droop", "p_dc of 5.000 kW", "p_ref in steps of 10"):
         assert part in text
+
+
+def test_a_control_with_no_code_for_stop_is_named():
+    findings = review_links(lab_bench_with(edited(EXAMPLE, "stop=0 ", "")))
+    assert sum("cannot be stopped" in finding.message for finding in findings) == 1
