@@ -7,13 +7,14 @@ import sys
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
-from benchmarks.soak.parts import in_virtual_time, over_sockets, whole_runs
+from benchmarks.soak.parts import in_virtual_time, over_sockets, whole_processes, whole_runs
 
 # By option: the part's name, its job, its size in a whole soak, and its help.
 _PARTS = {
     "cycles": ("In virtual time", in_virtual_time, 1_000_000, "of episodes in virtual time"),
     "minutes": ("Over sockets", over_sockets, 20.0, "of episodes over sockets"),
     "runs": ("Whole runs", whole_runs, 1440, "in virtual time; any 72 in a row aim every trouble at every phase"),
+    "processes": ("Whole processes", whole_processes, 30, "runs of the program itself, with real signals"),
 }
 
 

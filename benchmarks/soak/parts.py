@@ -5,13 +5,16 @@ import logging
 import statistics
 import sys
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
+from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
 from benchmarks.soak.rounds import Round, Tally
-from benchmarks.soak.runs.plan import draw_plan
-from benchmarks.soak.runs.verdict import findings
+from benchmarks.soak.runs.plan import Plan, draw_plan
+from benchmarks.soak.runs.process import ProcessRun, seeds_from
+from benchmarks.soak.runs.run import Run
+from benchmarks.soak.runs.verdict import Exit, findings
 from benchmarks.soak.runs.virtual import VirtualRun
 from mtdc_hil.control.decision import Cycle, Observer
 from mtdc_hil.grid.bench import Bench
@@ -55,19 +58,34 @@ def over_sockets(minutes: float, seed: int, records: Path | None) -> Result:
 
 
 def whole_runs(count: int, seed: int, records: Path | None) -> Result:
-    progress, phases, failed, failures = _Progress("in whole runs", count), Counter[str](), 0, 0
-    for plan in map(draw_plan, range(seed, seed + count)):
+    def play(plan: Plan) -> tuple[Run, Exit | None]:
         with _recording(records, f"run-{plan.seed}", plan.bench) as recorders:
             run = VirtualRun(plan, recorders)
-            ending = run.play()
+            return run, run.play()
+
+    return _judged("in whole runs", range(seed, seed + count), play)
+
+
+def whole_processes(count: int, seed: int, records: Path | None) -> Result:
+    def play(plan: Plan) -> tuple[Run, Exit | None]:
+        run = ProcessRun(plan, records and records / f"process-{plan.seed}.mtdc")
+        return run, run.play()
+
+    return _judged("in whole processes", list(islice(seeds_from(seed), count)), play)
+
+
+def _judged(part: str, seeds: Sequence[int], play: Callable[[Plan], tuple[Run, Exit | None]]) -> Result:
+    progress, phases, failed, failures = _Progress(part, len(seeds)), Counter[str](), 0, 0
+    for plan in map(draw_plan, seeds):
+        run, ending = play(plan)
         phases[str(run.struck_in)] += 1
         failed += bool(ending and ending.failure)
         if finding := next(findings(run.plant, ending), None):
             failures += 1
-            print(f"FAILED in {plan}: {finding}", flush=True)
+            print(f"FAILED {part}, {plan}: {finding}", flush=True)
         progress.observe()
     struck = ", ".join(f"{times} {phase}" for phase, times in phases.most_common())
-    return Result([f"{count} runs, of which {failed} had exit status 1", f"trouble came in: {struck}"], failures)
+    return Result([f"{len(seeds)} runs, of which {failed} had exit status 1", f"trouble came in: {struck}"], failures)
 
 
 @contextlib.contextmanager

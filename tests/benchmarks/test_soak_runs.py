@@ -1,18 +1,20 @@
 """The soak's whole runs pass on the controller as it is, and each of their checks catches a wrong one."""
 
 import math
+import sys
 
 import pytest
 
 from benchmarks.soak.rigs import rig
 from benchmarks.soak.runs.plan import AIMS, Phase, Trouble, draw_plan
+from benchmarks.soak.runs.process import ProcessRun
 from benchmarks.soak.runs.verdict import findings
 from benchmarks.soak.runs.virtual import VirtualRun
 from tests.benchmarks import wrong_controllers as wrong
 
 
-def found_in(plan):
-    run = VirtualRun(plan)
+def found_in(plan, kind=VirtualRun):
+    run = kind(plan)
     found = list(findings(run.plant, run.play()))
     assert run.struck_in is plan.phase
     return found
@@ -22,6 +24,11 @@ def found_in(plan):
 @pytest.mark.parametrize("trouble", [Trouble.STALL, Trouble.SIGNAL])
 def test_a_run_finds_nothing(trouble, phase):
     assert found_in(draw_plan(AIMS.index((trouble, phase)))) == []
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
+def test_the_program_itself_is_interrupted_while_it_stops():
+    assert found_in(draw_plan(AIMS.index((Trouble.SIGNAL, Phase.STOPPING))), ProcessRun) == []
 
 
 @pytest.mark.parametrize(

@@ -40,6 +40,10 @@ class Plant:
     def struck(self) -> bool:
         return self.struck_at < math.inf
 
+    @property
+    def all_running(self) -> bool:
+        return all(board.state is State.RUNNING for board in self.simulation.boards.values())
+
     def strike(self) -> None:
         """Begin the plant's part of the trouble."""
         self.struck_at, simulation = self.time, self.simulation
