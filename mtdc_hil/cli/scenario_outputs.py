@@ -1,12 +1,13 @@
 """The files that `mtdc-hil test` writes: JUnit XML, and a page and a record for each scenario."""
 
 import tempfile
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from pathlib import Path
 from xml.etree.ElementTree import Element, ElementTree, SubElement, indent
 
 from mtdc_hil.cli.output import note
 from mtdc_hil.cli.scenario_results import printable
+from mtdc_hil.control.decision import Event
 from mtdc_hil.errors import InputError
 from mtdc_hil.reading.output_files import check_outputs, draft_of
 from mtdc_hil.records import Record
@@ -14,6 +15,7 @@ from mtdc_hil.scenarios.runner import Outcome, run_scenario
 from mtdc_hil.scenarios.scenario import Scenario
 
 _UNSUPERVISED = "This scenario has no supervisor. The cycles shown are those of one that only read."
+_CLOSE_UPS = {"ac-fault": "fault", "trip": "trip", "trip-line": "trip"}
 
 
 def output_paths(option: str, place: Path | None, scenarios: Sequence[Scenario], *endings: str) -> dict[str, Path]:
@@ -67,19 +69,31 @@ def write_junit(path: Path, outcomes: Sequence[Outcome]) -> None:
 def run_with_report(scenario: Scenario, sockets: bool, page: Path, record: Path | None) -> Outcome:
     """The page is made from a record, so that a long scenario needs no more memory than a short one."""
     from mtdc_hil.records.report import write_report
+    from mtdc_hil.records.report.curves import PlantTrace
 
-    with tempfile.TemporaryDirectory() as folder:
-        record = record or Path(folder, "run.mtdc")
-        outcome = run_scenario(scenario, sockets=sockets, record=record)
+    with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryFile() as file:
+        record, plant = record or Path(folder, "run.mtdc"), PlantTrace(scenario.bench, file)
+        outcome = run_scenario(scenario, sockets=sockets, record=record, watchers=[plant.watch])
         warnings = [f"Expected: {verdict.expectation}. But {verdict.finding}." for verdict in outcome.failures]
         warnings += [] if scenario.supervised else [_UNSUPERVISED]
         if record.exists():
             title = scenario.title or printable(scenario.name)
-            write_report(page, scenario.bench, Record(record).cycles(), title=title, warnings=warnings)
+            cycles, staged = Record(record).cycles(), sorted(_staged(scenario), key=lambda event: event.time)
+            write_report(
+                page, scenario.bench, cycles, title=title, warnings=warnings, plant=plant.samples(), staged=staged
+            )
         else:
             page.unlink(missing_ok=True)
             note(f"{page} was not written, because the scenario had no cycle.")
     return outcome
+
+
+def _staged(scenario: Scenario) -> Iterator[Event]:
+    for time, incident in scenario.incidents:
+        target, what = incident.target or None, f"the scenario's {incident.kind}"
+        yield Event(time, "info", _CLOSE_UPS.get(incident.kind, "scenario"), target, what)
+        if incident.lasts is not None and time + incident.lasts <= scenario.duration:
+            yield Event(time + incident.lasts, "info", "scenario", target, f"{what} ends")
 
 
 def _counts(name: str, outcomes: Sequence[Outcome]) -> dict[str, str]:

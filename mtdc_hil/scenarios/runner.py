@@ -12,6 +12,7 @@ from mtdc_hil.control.decision import Observer
 from mtdc_hil.control.inbox import RequestInbox
 from mtdc_hil.errors import InputError, NoSolutionError
 from mtdc_hil.plant.events import PlantEvent
+from mtdc_hil.plant.simulation import Watcher
 from mtdc_hil.reading.spelling import folded, quoted
 from mtdc_hil.records import Recorder
 from mtdc_hil.scenarios.file import find_scenarios, load_scenario
@@ -62,12 +63,20 @@ def _rehearse(scenario: Scenario) -> None:
 
 
 def run_scenario(
-    scenario: Scenario, *, sockets: bool = False, observers: Iterable[Observer] = (), record: Path | None = None
+    scenario: Scenario,
+    *,
+    sockets: bool = False,
+    observers: Iterable[Observer] = (),
+    record: Path | None = None,
+    watchers: Iterable[Watcher] = (),
 ) -> Outcome:
     """If a scenario with no supervisor is observed or recorded, one that writes nothing makes the cycles."""
     began, bench, observers = perf_counter(), scenario.bench, list(observers)
     try:
         simulation = _plant(scenario, scenario.stopped)
+        for watcher in watchers:
+            watcher(simulation.time, simulation.signals())
+            simulation.watchers.append(watcher)
         inbox = RequestInbox(bench, start=scenario.start, dry_run=not scenario.supervised)
         kind = RealTimeTestbed if sockets else VirtualTestbed
         testbed = kind(bench, simulation, inbox if scenario.supervised or observers or record else None)

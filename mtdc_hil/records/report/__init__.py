@@ -5,10 +5,11 @@ from collections.abc import Iterable, Sequence
 from datetime import UTC
 from pathlib import Path
 
-from mtdc_hil.control.decision import Cycle
+from mtdc_hil.control.decision import Cycle, Event
 from mtdc_hil.grid.bench import Bench
 from mtdc_hil.reading.output_files import draft_of
 from mtdc_hil.records import Record
+from mtdc_hil.records.report.curves import Sample
 from mtdc_hil.records.report.digest import Digest
 from mtdc_hil.records.report.page import render
 
@@ -20,9 +21,14 @@ def write_report(
     *,
     title: str | None = None,
     warnings: Sequence[str] = (),
+    plant: Iterable[Sample] = (),
+    staged: Iterable[Event] = (),
 ) -> None:
-    """Write the page for `cycles`, with `warnings` at its top. A file at `path` is replaced."""
-    _write(Path(path), render(Digest(bench, cycles), title or "Run report", bench.name, warnings))
+    """Write the page for `cycles`, with `warnings` at its top. A file at `path` is replaced.
+
+    A simulation adds the true values of its `plant`, and the events that it `staged`.
+    """
+    _write(Path(path), render(Digest(bench, cycles, plant, staged), title or "Run report", bench.name, warnings))
 
 
 def write_record_report(path: Path, record: Record) -> None:

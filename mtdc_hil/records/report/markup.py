@@ -4,6 +4,8 @@ import base64
 import html
 from collections.abc import Iterable
 
+from mtdc_hil.records.report.pens import Pen
+
 
 class Markup(str):
     """Finished HTML."""
@@ -24,3 +26,11 @@ def table(kind: str, headings: Iterable[str], rows: Iterable[Iterable[str]]) -> 
     head = tag("thead", tag("tr", *(tag("th", heading) for heading in headings)))
     body = tag("tbody", *(tag("tr", *(tag("td", cell) for cell in row)) for row in rows))
     return tag("div", tag("table", head, body, class_=kind), class_="scrolls")
+
+
+def key(text: str, colour: str, stroke: str = "solid", width: int = 2) -> Markup:
+    return tag("span", tag("i", style=f"border-top: {width}px {stroke} {colour}"), text, class_="key")
+
+
+def label(pen: Pen) -> Markup:
+    return key(Markup(tag("small", pen.tag) + html.escape(pen.owner)), pen.colour, pen.stroke, 3)

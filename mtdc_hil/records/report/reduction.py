@@ -1,5 +1,6 @@
 """Ways to keep a run of any length in bounded memory, without losing its extremes."""
 
+import cmath
 import math
 from collections import Counter
 from collections.abc import Sequence
@@ -9,8 +10,9 @@ from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
 
-_BUCKETS = 1024
-_BREAK_AFTER_STEPS = 5
+_SHORTEST_SPAN = 2.0**-14  # seconds
+_ROWS_AT_A_TIME = 512
+_TIMES = slice(2, 5)
 _CELLS_PER_RADIUS = 80
 _MOST_MOVES = 3000
 _BINS_PER_E_FOLD = 200
@@ -19,40 +21,49 @@ _BINS_PER_E_FOLD = 200
 class Envelope:
     """The lowest and highest value of several signals, over spans of time that double in length as the run grows."""
 
-    def __init__(self, signals: int) -> None:
-        self._low = np.full((_BUCKETS, signals + 1), np.nan)  # the first column is the time
-        self._high = self._low.copy()
-        self._rows = 0
-        self.rows_per_bucket = 1
+    def __init__(self, most_spans: int) -> None:
+        self.span = _SHORTEST_SPAN
+        self._most_spans = most_spans
+        # For each signal of a span: its lowest and highest value, the time of each, and a time at which it had none.
+        self._spans: dict[int, Floats] = {}
+        self._rows: list[Floats] = []
 
-    def add(self, time: float, values: Sequence[float | None]) -> None:
-        if self._rows == _BUCKETS * self.rows_per_bucket:
-            self._merge_pairs()
-        bucket = self._rows // self.rows_per_bucket
-        row = np.array([time, *values], dtype=float)
-        np.fmin(self._low[bucket], row, out=self._low[bucket])
-        np.fmax(self._high[bucket], row, out=self._high[bucket])
-        self._rows += 1
+    def add(self, row: Floats) -> None:
+        """The row starts with its time. NaN is a missing value."""
+        self._rows.append(row)
+        if len(self._rows) == _ROWS_AT_A_TIME:
+            self._take_rows()
 
-    def curve(self, signal: int) -> tuple[Floats, Floats]:
-        """Times and values of a line through every extreme, broken by NaN where cycles or values are missing."""
-        used = math.ceil(self._rows / self.rows_per_bucket)
-        low, high = self._low[:used], self._high[:used]
-        times, values = (np.column_stack([low[:, column], high[:, column]]).ravel() for column in (0, signal + 1))
-        steps = low[1:, 0] - high[:-1, 0]
-        usual_step = np.median(steps) if used > 1 else 0.0
-        breaks = 2 * np.flatnonzero(steps > _BREAK_AFTER_STEPS * usual_step) + 2
-        return np.insert(times, breaks, np.nan), np.insert(values, breaks, np.nan)
+    def curve(self, column: int) -> tuple[Floats, Floats]:
+        """Times and values of a line through every extreme, broken by NaN wherever a value is missing."""
+        self._take_rows()
+        spans = np.reshape([span[:, column] for span in self._spans.values()], (-1, 5))
+        times = spans[:, _TIMES].ravel()
+        values = np.column_stack([spans[:, 0], -spans[:, 1], np.full(len(spans), np.nan)]).ravel()
+        exists = np.isfinite(times) & ~np.isinf(values)
+        order = np.argsort(times[exists], kind="stable")
+        return times[exists][order], values[exists][order]
 
-    def extremes(self, signal: int) -> tuple[float, float]:
-        """NaN if the signal never had a value."""
-        return float(np.fmin.reduce(self._low[:, signal + 1])), float(np.fmax.reduce(self._high[:, signal + 1]))
+    def _take_rows(self) -> None:
+        if not self._rows:
+            return
+        rows, self._rows = np.array(self._rows), []
+        while len({*self._spans, *(numbers := (rows[:, 0] // self.span).astype(int).tolist())}) > self._most_spans:
+            self.span *= 2
+            halves, self._spans = self._spans, {}
+            for number, half in halves.items():
+                self._merge(number // 2, half)
+        starts = np.flatnonzero(np.diff(numbers)) + 1
+        for start, part in zip([0, *starts], np.split(rows, starts), strict=True):
+            missing, times = np.isnan(part), part[:, 0]
+            signed = np.where(missing, np.inf, [part, -part])  # so that both extremes are a least
+            missed_at = np.where(missing, times[:, None], np.inf).min(axis=0)
+            self._merge(numbers[start], np.vstack([signed.min(axis=1), times[signed.argmin(axis=1)], missed_at]))
 
-    def _merge_pairs(self) -> None:
-        for extreme, pick in ((self._low, np.fmin), (self._high, np.fmax)):
-            extreme[: _BUCKETS // 2] = pick(extreme[::2], extreme[1::2])
-            extreme[_BUCKETS // 2 :] = np.nan
-        self.rows_per_bucket *= 2
+    def _merge(self, number: int, new: Floats) -> None:
+        old = self._spans.setdefault(number, new)
+        if old is not new:
+            np.copyto(old, new, where=(new < old)[[0, 1, 0, 1, 4]])
 
 
 class Trail:
@@ -66,6 +77,8 @@ class Trail:
         self.last: complex | None = None
 
     def add(self, point: complex) -> None:
+        if not cmath.isfinite(point):
+            return
         self.farthest = max(self.farthest, point, key=abs)
         self.last = point
         cell = _raster(point.real), _raster(point.imag)

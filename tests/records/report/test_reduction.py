@@ -8,30 +8,25 @@ import pytest
 from mtdc_hil.records.report.reduction import Envelope, Percentiles, Trail
 
 
+def curve_of(values):
+    envelope = Envelope(1024)
+    for step, value in enumerate(values):
+        envelope.add(np.array([0.02 * step, value]))
+    return envelope.curve(1)
+
+
 def test_a_short_run_keeps_every_point():
-    envelope = Envelope(1)
-    for time, value in enumerate([3, None, 5]):
-        envelope.add(time, [value])
-    np.testing.assert_array_equal(envelope.curve(0), [[0, 0, 1, 1, 2, 2], [3, 3, math.nan, math.nan, 5, 5]])
+    np.testing.assert_array_equal(curve_of([3, math.nan, 5]), [[0, 0, 0.02, 0.04, 0.04], [3, 3, math.nan, 5, 5]])
 
 
-def test_a_long_run_keeps_every_lone_peak_in_its_place():
+def test_a_long_run_keeps_every_lone_peak_and_every_lone_gap_in_its_place():
     peaks = {0: 7.0, 1023: -8.0, 12_345: 9.0, 19_999: -10.0}
-    envelope = Envelope(1)
-    for step in range(20_000):
-        envelope.add(step, [peaks.get(step, math.sin(step))])
-    times, values = envelope.curve(0)
-    assert len(times) <= 2048
-    assert envelope.extremes(0) == (-10, 9)
+    times, values = curve_of(math.nan if step == 7777 else peaks.get(step, math.sin(step)) for step in range(20_000))
+    assert len(times) <= 2049
+    assert (np.diff(times) >= 0).all()
+    assert list(times[np.isnan(values)]) == [0.02 * 7777]
     for step, peak in peaks.items():
-        assert times[values == peak] == pytest.approx([step], abs=envelope.rows_per_bucket)
-
-
-def test_no_line_crosses_missing_cycles():
-    envelope = Envelope(1)
-    for time in [0, 1, 2, 50, 51]:
-        envelope.add(time, [1.0])
-    np.testing.assert_array_equal(envelope.curve(0)[0][5:8], [2, math.nan, 50])
+        assert list(times[values == peak]) == [0.02 * step]
 
 
 def test_a_trail_stays_small_and_keeps_its_farthest_point():
