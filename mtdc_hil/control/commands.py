@@ -1,18 +1,18 @@
 """The whole command for a board: its wanted law, with its current limits, reactive reference and watchdog."""
 
+from dataclasses import replace
+
 from firmware_interface.codec import Command
 from firmware_interface.register_map import Control, Flag, Option, ReactiveControl
 from mtdc_hil.control.decision import Health
+from mtdc_hil.control.guard import AC_VOLTAGE_RATE, REACTIVE_STEP
 from mtdc_hil.control.station.terminal import Terminal
 from mtdc_hil.grid.limits import Limiter, circle_remainder
 from mtdc_hil.settings.supervisor import SupervisorSettings
 
-# Shares of the current circle: the reactive limit's lead on the current, and its step while the board is at it.
+# Shares of the current circle: the reactive limit's lead on the current, and how fast it is released in a second.
 _REACTIVE_LEAD = 0.02
-_REACTIVE_STEP = 0.05
-# Shares of the circle, and of the AC voltage, in a second.
 _RELEASE_RATE = 1.0
-_AC_VOLTAGE_RATE = 0.1
 
 
 def compose(terminal: Terminal, settings: SupervisorSettings, elapsed: float, *, leaving: bool) -> Command:
@@ -28,6 +28,8 @@ def compose(terminal: Terminal, settings: SupervisorSettings, elapsed: float, *,
         i_d_max, i_q_max = _slide_corner(terminal, elapsed)
     if terminal.running and not terminal.commandable:
         reactive_control, reactive_ref = held.reactive_control, held.reactive_ref
+    if "droop" not in station.capabilities.settable and not law.droop:
+        law = replace(law, droop=station.law.droop)  # it is idle under this control, and the device keeps it
     command = Command(
         ledger.next_sequence(),
         law.control,
@@ -66,7 +68,7 @@ def _reactive(terminal: Terminal, elapsed: float) -> tuple[ReactiveControl, floa
     if wanted is None:
         return held.reactive_control, held.reactive_ref
     if wanted.control is ReactiveControl.VOLTAGE:
-        measured, most = status.u_ac, _AC_VOLTAGE_RATE * station.u_ac * elapsed
+        measured, most = status.u_ac, AC_VOLTAGE_RATE * station.u_ac * elapsed
     else:
         measured, most = status.q_ac, station.ramp * elapsed
     start = held.reactive_ref if held.reactive_control is wanted.control else measured
@@ -83,7 +85,7 @@ def _slide_corner(terminal: Terminal, elapsed: float) -> tuple[float, float]:
     circle = limits.circle * (1 - 1e-6)  # room for a register's rounding
     held = ledger.in_force.command
     if status.flags & Flag.REACTIVE_LIMIT.value:
-        wanted_q = max(held.i_q_max, abs(status.i_q)) + _REACTIVE_STEP * circle
+        wanted_q = max(held.i_q_max, abs(status.i_q)) + REACTIVE_STEP * circle
     else:
         wanted_q = max(abs(status.i_q) + _REACTIVE_LEAD * circle, held.i_q_max - _RELEASE_RATE * circle * elapsed)
     wanted_q = min(max(wanted_q, limits.i_q_max), limits.circle)

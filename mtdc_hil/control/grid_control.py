@@ -1,11 +1,12 @@
 """One cycle of one DC grid: estimate, then hold, relieve, hand over or follow the schedule."""
 
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
 from firmware_interface.register_map import Control
+from mtdc_hil.control.estimation.ac_faults import AcFaults
 from mtdc_hil.control.estimation.balance import Balance
 from mtdc_hil.control.estimation.estimator import Estimator
 from mtdc_hil.control.journal import Journal
@@ -17,6 +18,7 @@ from mtdc_hil.control.planning.targets import Targets
 from mtdc_hil.control.snapshot import Requests
 from mtdc_hil.control.station.ledger import MOST_OUTSTANDING
 from mtdc_hil.control.station.terminal import Terminal
+from mtdc_hil.control.stiffness import holds_voltage, leverage
 from mtdc_hil.control.transitions import handover
 from mtdc_hil.control.transitions.shutdown import Shutdown
 from mtdc_hil.control.transitions.startup import Startup
@@ -25,9 +27,6 @@ from mtdc_hil.grid.laws import Law
 from mtdc_hil.grid.network import Vector
 from mtdc_hil.settings.supervisor import SupervisorSettings
 
-# Below this share of its AC voltage a station is in a fault, which is left to the boards for this many seconds.
-_AC_FAULT_VOLTAGE = 0.85
-_AC_FAULT_TIME = 0.3
 # A law changes only after this many response times of quiet, because the new one is fitted to the measured state.
 _QUIET_TIMES = 2.5
 
@@ -45,19 +44,16 @@ class GridControl:
         self._planner = Planner(terminals, self.estimator, self._envelope, grid.u_dc)
         self.targets = Targets(grid, terminals, self.estimator, settings)
         self.cuts = Cuts(terminals)
-        self.startup = Startup(grid, terminals)
+        self.startup = Startup(grid, terminals, settings.period)
         self.shutdown: Shutdown | None = None
         self.hold_reason = ""
         self.violation = ""  # the limit that is clearly exceeded
         self.relieved_at = -math.inf
         self.proposal: Vector | None = None  # in a dry run, the drives that would be sent in the end
         self._moved_at = time
-        self._fault_began = math.inf
-        self._fault_seen = -math.inf
-
-    def begin_shutdown(self, unload: Collection[str], stop: Collection[str]) -> None:
-        self.shutdown = Shutdown(self.terminals, unload, stop, self.estimator.p)
-        self.startup.charging = None
+        self._faults = AcFaults(settings.response_time)
+        self.preview: dict[str, str] = {}  # in a dry run, what a start would do
+        self.pull = 0.0  # the volts by which this cycle's stand-in droops are to bring the level back
 
     def step(self, requests: Requests, elapsed: float, journal: Journal) -> None:
         running = [t for t in self.terminals if t.running]
@@ -65,19 +61,24 @@ class GridControl:
         if self.startup.charging or any(t.adopted and t.running for t in self.terminals):
             self.estimator.belief.forget()
             self._moved_at = journal.time
-        in_fault = self._is_in_ac_fault(running, journal.time)
+        in_fault = self._faults.is_riding_through(running, journal)
         self.estimator.update(journal.time, elapsed, self.holder, trust=not in_fault)
         self.balance.update(journal.time, self.estimator.belief.noise[: len(self.terminals)])
         self._envelope.update()
         self.targets.update(requests.schedule, self.holder)
         self.hold_reason = self.violation = ""
+        self.pull = 0.0
         goal = None
         if self.shutdown:
             goal = self.shutdown.advance(self.estimator.p, self.holder, journal)
             if goal is None:
                 if not requests.dry_run:
-                    self._relieve_on_the_way_out(self.shutdown, running, elapsed, journal)
+                    self._relieve_on_the_way_out(self.shutdown, elapsed, journal)
                 return
+        elif requests.start and requests.dry_run:
+            preview, self.preview = self.preview, self.startup.preview()
+            for name in self.preview.keys() - preview.keys() and self.preview:
+                journal.add("info", "mode", name, f"{name} is stopped; {self.preview[name]}")
         elif requests.start:
             self.startup.advance(elapsed, journal, hold=requests.hold)
         if self.startup.charging:
@@ -86,7 +87,7 @@ class GridControl:
             self.hold_reason = "no station is running" + ("" if requests.start else "; only --start starts them")
         elif in_fault:
             self.hold_reason = "an AC voltage has collapsed, and the boards are riding it through"
-        elif not requests.dry_run and handover.needs_stand_in([t.ledger.wanted.law for t in running], self.holder):
+        elif not requests.dry_run and handover.needs_stand_in({t: t.ledger.wanted.law for t in running}, self.holder):
             self._share_the_voltage(running, journal)
         else:
             self._steer(running, goal, requests, elapsed, journal)
@@ -96,15 +97,18 @@ class GridControl:
         self, running: list[Terminal], goal: Goal | None, requests: Requests, elapsed: float, journal: Journal
     ) -> None:
         violation = self._note_violation()
-        self.hold_reason = "" if goal else self._reason_to_hold(running, requests)
-        if self._any_is_behind(running):
-            return
-        doubt = Doubt(self.terminals, self._envelope)
-        if violation > ALLOWANCE / 2 and not requests.dry_run and self._relieve(doubt, violation, elapsed):
+        self.hold_reason = "" if goal else self._reason_to_hold(running)
+        if violation > ALLOWANCE / 2 and not requests.dry_run and self._relieve(violation, elapsed, journal):
             self.relieved_at = self._moved_at = journal.time
             return
+        if any(self._is_behind(t) for t in running):
+            return
+        doubt = Doubt(self.terminals, self._envelope)
         if not goal and (
-            self.hold_reason or self.balance.is_off or (not requests.dry_run and self._hand_over(running, journal))
+            requests.hold
+            or self.hold_reason
+            or self.balance.is_off
+            or (not requests.dry_run and self._hand_over(running, journal))
         ):
             return
         if goal is None:
@@ -123,22 +127,18 @@ class GridControl:
         elif self.targets.would_wind_up(goal.holder, plan.drives[goal.holder.row]):
             self.hold_reason = f"the trim of {goal.holder.name} is at its limit"
         else:
-            share, row = self._take(plan.drives, doubt, elapsed)
+            share, row = self._take(plan.drives, [t for t in running if t.commandable], doubt, elapsed)
             if share > 1e-3:
                 self._moved_at = journal.time
             elif journal.time - self._moved_at > 2 * self._settings.stale_after:
                 self.hold_reason = f"no step is safe for {self._envelope.describe(row)}"
 
-    def _relieve_on_the_way_out(
-        self, shutdown: Shutdown, running: list[Terminal], elapsed: float, journal: Journal
-    ) -> None:
+    def _relieve_on_the_way_out(self, shutdown: Shutdown, elapsed: float, journal: Journal) -> None:
         """Stations that go on running are not left past a limit, if a short delay can end that."""
         violation = self._note_violation()
         if violation <= ALLOWANCE or not shutdown.delay(journal.time, self._settings.lost_after):
             return
-        if not self._any_is_behind(running) and self._relieve(
-            Doubt(self.terminals, self._envelope), violation, elapsed
-        ):
+        if self._relieve(violation, elapsed, journal):
             self.relieved_at = journal.time
 
     def _note_violation(self) -> float:
@@ -147,13 +147,11 @@ class GridControl:
             self.violation = self._envelope.describe(row)
         return violation
 
-    def _any_is_behind(self, running: list[Terminal]) -> bool:
+    def _is_behind(self, terminal: Terminal) -> bool:
         lag = 0.99 * MOST_OUTSTANDING * self._settings.period
-        return any(t.commandable and t.ledger.is_behind(lag * t.station.ramp) for t in running)
+        return terminal.commandable and terminal.ledger.is_behind(lag * terminal.station.ramp)
 
-    def _reason_to_hold(self, running: list[Terminal], requests: Requests) -> str:
-        if requests.hold:
-            return "the operator asked to hold"
+    def _reason_to_hold(self, running: list[Terminal]) -> str:
         if self.balance.reason:
             return self.balance.reason
         if not self.holder.commandable:
@@ -161,35 +159,55 @@ class GridControl:
         silent = [t.name for t in running if not t.measured]
         return f"{' and '.join(silent)} are silent, so their powers are unknown" if len(silent) > 1 else ""
 
-    def _relieve(self, doubt: Doubt, violation: float, elapsed: float) -> bool:
-        """Whether there was a step that helps."""
+    def _relieve(self, violation: float, elapsed: float, journal: Journal) -> bool:
+        """Whether there was a step that helps. It does not wait for a station that is behind."""
+        overdue = [t for t in self.terminals if t.commandable and t.is_overdue(journal.time)]
+        movable = [t for t in self.terminals if t.commandable and t not in overdue and not self._is_behind(t)]
+        doubt = Doubt(self.terminals, self._envelope, overdue)
         saturated = self.estimator.saturated
-        runaway = not any(t.running and t.ledger.law.is_stiff and t not in saturated for t in self.terminals)
-        drives = self._planner.relieve(doubt, elapsed, runaway=runaway)
+        runaway = not any(
+            t.running and holds_voltage(t.ledger.law, t.station) and t not in saturated for t in self.terminals
+        )
+        mask = np.array([t in movable and t is not self.estimator.floater for t in self.terminals])
+        drives = self._planner.relieve(doubt, mask, self.holder, elapsed, runaway=runaway)
         if not (np.abs(drives) > 1e-4 * self.estimator.reduced.ratings).any():
             return bool(doubt.expected.any())
         # Ending a large violation is worth a little more than the allowance at the other limits.
-        self._take(drives, doubt, elapsed, least_room=max(ALLOWANCE / 2, violation / 10))
+        least_room = max(ALLOWANCE / 2, violation / 10)
+        # Taking back what a limit denies a station moves no power, so no other limit bounds it.
+        denied = self.estimator.denied
+        idle = (drives * denied < 0) & ((denied + doubt.wanted + drives) * denied > 0)
+        self._take(drives * idle, [t for t in movable if idle[t.row]], None, elapsed)
+        share, _ = self._take(drives * ~idle, [t for t in movable if not idle[t.row]], doubt, elapsed, least_room)
+        limit = self._envelope.describe(self._envelope.violation()[1])
+        self.cuts.note_relief(np.where(idle, 1.0, share) * drives / self.estimator.reduced.ratings, limit, journal)
         return True
 
-    def _take(self, drives: Vector, doubt: Doubt, elapsed: float, least_room: float = 0.0) -> tuple[float, int]:
+    def _take(
+        self, drives: Vector, stations: list[Terminal], doubt: Doubt | None, elapsed: float, least_room: float = 0.0
+    ) -> tuple[float, int]:
         """Take as much of a step as is safe."""
         estimator, whole = self.estimator, drives.tolist()
-        movable = [(t.row, t.ledger, t.ledger.wanted.law) for t in self.terminals if t.commandable]
+        movable = [(t.row, t.ledger, t.ledger.wanted.law) for t in stations]
         shifts = [0.0] * len(whole)  # of each p_ref
         for row, _, law in movable:
             if law.control is Control.CURRENT_DROOP:
                 shifts[row] = whole[row] / max(law.reference_gain(float(estimator.u[row])), 0.5)
             elif law.control is not Control.VOLTAGE:
                 shifts[row] = whole[row]
-        if estimator.floater:
+        if estimator.floater and doubt:
             shifts[estimator.floater.row] = self._floating_shift(estimator.floater, drives, doubt, elapsed)
-        share, binding = doubt.safe_share(drives, shifts, least_room)
+        share, binding = doubt.safe_share(drives, shifts, least_room) if doubt else (1.0, 0)
         for row, ledger, law in movable if share > 1e-3 else ():
-            p_ref, u_ref, drive = law.p_ref + share * shifts[row], law.u_ref, share * whole[row]
+            shift, drive, typical = (
+                share * shifts[row],
+                share * whole[row],
+                float(estimator.reduced.typical_slopes[row]),
+            )
+            p_ref, u_ref = law.p_ref + shift * leverage(law, typical), law.u_ref
             if law.control is Control.VOLTAGE:
-                u_ref += drive / float(estimator.reduced.typical_slopes[row])
-            ledger.step(Law(law.control, p_ref, u_ref, law.droop, law.deadband, law.margin), drive)
+                u_ref += drive / typical
+            ledger.step(Law(law.control, p_ref, u_ref, law.droop, law.deadband, law.margin), drive, shift)
         return share, binding
 
     def _floating_shift(self, floater: Terminal, drives: Vector, doubt: Doubt, elapsed: float) -> float:
@@ -221,31 +239,36 @@ class GridControl:
         """Nobody holds the voltage, so everyone gets a droop at once. All but the holder give it back later."""
         u = self.estimator.u
         runaway = float(np.mean([u[t.row] for t in running])) - self.grid.u_dc
-        listening = [t for t in running if t.commandable]
+        listening = [t for t in running if t.commandable and handover.takes_any_law(t)]
         for terminal in listening:
             droop = handover.stand_in_droop(terminal, self.grid.u_dc)
-            power = min(max(terminal.status.p_dc, -terminal.station.rating), terminal.station.rating)
-            terminal.ledger.replace(handover.through(droop, power, float(u[terminal.row]) - runaway))
+            terminal.ledger.replace(handover.through(droop, *self._pulled(terminal, runaway)))
         if listening:
-            journal.add("warning", "balancing", None, "no station holds the voltage, so all are put on droop")
+            self.pull = runaway
+            soft = any(t.ledger.law.is_stiff for t in running)
+            cause = "the droops are too soft to hold the voltage" if soft else "no station holds the voltage"
+            journal.add("warning", "balancing", None, f"{cause}, so all are put on {'a stiffer ' * soft}droop")
             self.estimator.belief.forget()
             self._moved_at = journal.time
         else:
             self.violation = "the voltage band"
-            self.hold_reason = "no station holds the voltage, and none takes commands"
+            self.hold_reason = "no station holds the voltage, and none takes a droop"
+
+    def _pulled(self, terminal: Terminal, pull: float) -> tuple[float, float]:
+        rating = terminal.station.rating
+        return min(max(terminal.status.p_dc, -rating), rating), float(self.estimator.u[terminal.row]) - pull
+
+    def operating_point(self, terminal: Terminal) -> tuple[float, float]:
+        """Where a new law takes over."""
+        if self.pull:
+            return self._pulled(terminal, self.pull)
+        return float(self.estimator.p[terminal.row]), float(self.estimator.u[terminal.row])
 
     def _hand_over(self, running: list[Terminal], journal: Journal) -> bool:
         """Bring stations onto the laws of the bench file. True while that is still to do."""
         due = handover.transfers(running, self.holder, self.estimator.u)
         if due and journal.time - self._moved_at >= _QUIET_TIMES * self._settings.response_time:
             for terminal, shape in due.items():
-                point = float(self.estimator.p[terminal.row]), float(self.estimator.u[terminal.row])
+                point = self.operating_point(terminal)
                 terminal.ledger.replace(handover.successor_law(terminal.ledger.law, shape, *point))
         return bool(due)
-
-    def _is_in_ac_fault(self, running: list[Terminal], time: float) -> bool:
-        if any(t.measured and t.u_ac < _AC_FAULT_VOLTAGE * t.station.u_ac for t in running):
-            self._fault_began, self._fault_seen = min(self._fault_began, time), time
-        elif time - self._fault_seen > self._settings.response_time:
-            self._fault_began = math.inf
-        return 0 <= time - self._fault_began < _AC_FAULT_TIME

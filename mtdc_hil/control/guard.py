@@ -1,60 +1,145 @@
-"""The last check on every command, apart from the code that made it: finite, in range, and within its step limit."""
+"""The last check on every command, apart from the code that made it: finite, in range, and no jump in what it does."""
 
 import math
+from collections.abc import Sequence
+from typing import NamedTuple
 
-from firmware_interface.codec import Command
-from firmware_interface.register_map import Control, Option
-from mtdc_hil.control.estimation.sensitivity import TYPICAL_DROOP_SPAN
+from firmware_interface.codec import Command, Status
+from firmware_interface.register_map import Control, Option, ReactiveControl
 from mtdc_hil.control.planning.planner import REFERENCE_SPEED, RUNAWAY_RATE
 from mtdc_hil.control.station.ledger import MOST_OUTSTANDING
+from mtdc_hil.control.stiffness import leverage, typical_slope
 from mtdc_hil.grid.bench import DcGrid, Station
 from mtdc_hil.grid.laws import Law
+from mtdc_hil.grid.limits import DQ_POWER, CurrentLimits, Limiter, circle_remainder
+from mtdc_hil.settings.supervisor import SupervisorSettings
 
 # A late cycle takes a longer step, of up to this many periods.
 LONGEST_STEP = 2.0
-# The share of the nominal voltage by which a grid is charged in a second.
+# The shares of the nominal DC and AC voltage by which a grid is charged, and an AC reference moves, in a second.
 CHARGING_RATE = 0.5
-_CLEAR_TRIP = Option.CLEAR_TRIP.value
+AC_VOLTAGE_RATE = 0.1
+# A grid below this share of its nominal voltage is not precharged.
+PRECHARGED = 0.4
+# The share of the current circle by which the reactive limit rises while the board is at it.
+REACTIVE_STEP = 0.05
+_ROUNDING = 1e-6
 
 
-def objection(
-    command: Command, held: Command | None, station: Station, grid: DcGrid, period: float, *, urgent: bool
-) -> str | None:
-    """Why `command` must not follow `held`, which a running board holds. With `urgent` a limit is being relieved."""
-    if not math.isfinite(sum(command)):
-        return "it holds a value that is not finite"
-    if not 0 < command.sequence <= 0xFFFF or command.options & _CLEAR_TRIP:
-        return "its sequence or options are not allowed"
-    if held is not None and command.options & Option.START.value:
-        return "it would start a board that is running"
-    if min(command.droop, command.deadband, command.margin, command.i_d_max, command.i_q_max) < 0:
-        return "it holds a negative slope or limit"
-    if math.hypot(command.i_d_max, command.i_q_max) > station.limits.circle * (1 + 1e-6):
-        return "its current limits are outside the current circle"
-    if command.control is Control.STOP:
+class Situation(NamedTuple):
+    status: Status
+    held: Command | None  # by a board that runs
+    sent: Sequence[Command]  # since, and not confirmed
+    limits: CurrentLimits  # the static ones that it accepts
+    point: tuple[float, float]  # the power and the voltage through which a new law is to pass
+    urgent: bool = False  # a limit is being relieved
+    charging: bool = False  # this station brings up the voltage
+
+
+class Guard:
+    def __init__(self, station: Station, grid: DcGrid, settings: SupervisorSettings) -> None:
+        self._station, self._grid = station, grid
+        self._watchdogs = 0, round(1000 * settings.watchdog)
+        self._span = MOST_OUTSTANDING * LONGEST_STEP * settings.period
+        self._typical = typical_slope(station, grid.u_dc)
+
+    def objection(self, command: Command, now: Situation) -> str | None:
+        """Why `command` must not be sent."""
+        if not math.isfinite(sum(command)):
+            return "it holds a value that is not finite"
+        if not 0 < command.sequence <= 0xFFFF or command.options & Option.CLEAR_TRIP.value:
+            return "its sequence or options are not allowed"
+        if now.held and command.options & Option.START.value:
+            return "it would start a board that is running"
+        if now.held and now.sent and command[1:] == now.sent[-1][1:]:
+            return None  # it has passed before
+        if command.watchdog_ms not in self._watchdogs:
+            return "its watchdog is not the file's"
+        if min(command.droop, command.deadband, command.margin, command.i_d_max, command.i_q_max) < 0:
+            return "it holds a negative slope or limit"
+        if math.hypot(command.i_d_max, command.i_q_max) > self._station.limits.circle * (1 + _ROUNDING):
+            return "its current limits are outside the current circle"
+        if command.control is Control.STOP:
+            return None
+        law = Law.of(command)
+        if now.held is None:
+            return self._out_of_range(law, self._station.law, now) or self._rough_start(law, command, now)
+        held = Law.of(now.held)
+        return (
+            self._out_of_range(law, held, now)
+            or self._jump(law, held, now)
+            or self._reactive_jump(command, now.held, now.status)
+            or self._cut_by_limits(command, [now.held, *now.sent], now)
+        )
+
+    def _out_of_range(self, law: Law, held: Law, now: Situation) -> str | None:
+        station, (low, high) = self._station, self._grid.band
+        known = [u_ref for u_ref in (station.law.u_ref, held.u_ref) if u_ref > 0]
+        lowest = min(PRECHARGED * self._grid.u_dc if now.charging else 0.9 * low, *known)
+        if not lowest <= law.u_ref <= max(1.1 * high, *known):
+            return f"u_ref = {law.u_ref:.6g} V is out of range"
+        # A law's slope is taken at its own u_ref, which a start or a stand-in may have elsewhere.
+        if law.droop_slope > 1.2 * max(self._typical, station.law.droop_slope, held.droop_slope):
+            return f"droop = {law.droop:.6g} is out of range"
+        # A corrected reference may exceed the rating, by what the droop takes off it between the edges of the band.
+        reach = max(abs(low - law.u_ref), abs(high - law.u_ref))
+        if abs(law.p_ref) > max(1.5 * (station.rating + law.droop_slope * reach), abs(held.p_ref)):
+            return f"p_ref = {law.p_ref:.6g} W is out of range"
         return None
-    highest_voltage = max(1.1 * grid.band[1], station.law.u_ref, held.u_ref if held else 0.0)
-    if not 0 < command.u_ref <= highest_voltage:
-        return f"u_ref = {command.u_ref:.6g} V is out of range"
-    if held is None:
-        return "a board that is not running must come in at zero power" if command.p_ref else None
-    if abs(command.p_ref) > max(station.rating, abs(held.p_ref)) and _is_out_of_range(command, station, grid):
-        return f"p_ref = {command.p_ref:.6g} W is out of range"
-    if (command.control, command.droop) != (held.control, held.droop):
+
+    def _rough_start(self, law: Law, command: Command, now: Situation) -> str | None:
+        if law.p_ref or (not now.charging and (law.is_stiff or law.margin)):
+            return "a board that is not running must come in at zero power"
+        if command.reactive_control is ReactiveControl.VOLTAGE:
+            is_gentle = 0.5 <= command.reactive_ref / self._station.u_ac <= 1.5
+        else:
+            is_gentle = not command.reactive_ref
+        return None if is_gentle else f"reactive_ref = {command.reactive_ref:.6g} is out of range"
+
+    def _jump(self, law: Law, held: Law, now: Situation) -> str | None:
+        """The new curve has to pass close to the old one at the present voltage, or to the operating point."""
+        station, (p, u) = self._station, now.point
+        most = self._span * max(
+            REFERENCE_SPEED * station.ramp,
+            now.urgent * RUNAWAY_RATE * station.rating,
+            now.charging * CHARGING_RATE * self._grid.u_dc * self._typical,
+        )
+        low, high = held.held_voltages
+        u_held = min(max(u, low), high)
+        p_held = held.power(u_held) if low < high and held.u_ref > 0 else now.status.p_dc
+        if self._distance(law, p_held, u_held) <= most or self._distance(law, p, u) <= most:
+            return None
+        return f"its power would jump by more than {most:.6g} W"
+
+    def _distance(self, law: Law, p: float, u: float) -> float:
+        """From a point to a law's curve, in watts. A volt counts as what a typical droop makes of it."""
+        if law.control is Control.VOLTAGE:
+            return self._typical * abs(u - law.u_ref)
+        past_margin = abs(u - law.u_ref) - 1.1 * law.margin if law.margin else 0.0
+        return max(abs(law.power(u) - p) / leverage(law, self._typical), self._typical * past_margin)
+
+    def _reactive_jump(self, command: Command, held: Command, status: Status) -> str | None:
+        station, new = self._station, command.reactive_ref
+        if command.reactive_control is ReactiveControl.VOLTAGE:
+            measured, rate, low, high = status.u_ac, AC_VOLTAGE_RATE * station.u_ac, 0.5, 1.5
+            low, high = low * station.u_ac, high * station.u_ac
+        else:
+            high = 1.5 * DQ_POWER * station.u_ac * station.limits.circle
+            measured, rate, low = status.q_ac, station.ramp, -high
+        old = held.reactive_ref if command.reactive_control is held.reactive_control else measured
+        wanted = station.reactive.reference if station.reactive else old
+        if not min(low, old, wanted) <= new <= max(high, old, wanted):
+            return f"reactive_ref = {new:.6g} is out of range"
+        return f"reactive_ref would jump from {old:.6g} to {new:.6g}" if abs(new - old) > rate * self._span else None
+
+    def _cut_by_limits(self, command: Command, possible: list[Command], now: Situation) -> str | None:
+        """Lowering a current limit drops power as a reference does. Only room for reactive current justifies it."""
+        least_d = min(now.limits.i_d_max, *(each.i_d_max for each in possible))
+        least_q = min(now.limits.i_q_max, *(each.i_q_max for each in possible))
+        if self._station.limiter is Limiter.SUPERVISOR:
+            circle = now.limits.circle
+            i_q = max(possible[0].i_q_max, abs(now.status.i_q)) + REACTIVE_STEP * circle
+            least_d = min(least_d, circle_remainder(circle, i_q))
+        if command.i_d_max < least_d * (1 - _ROUNDING) or command.i_q_max < least_q * (1 - _ROUNDING):
+            return "its current limits would cut its power"
         return None
-    span = MOST_OUTSTANDING * LONGEST_STEP * period
-    rate = max(REFERENCE_SPEED * station.ramp, RUNAWAY_RATE * station.rating if urgent else 0.0)
-    if command.control is Control.VOLTAGE:
-        most = max(rate / station.rating * TYPICAL_DROOP_SPAN, CHARGING_RATE) * grid.u_dc * span
-        return f"u_ref would jump by more than {most:.6g} V" if abs(command.u_ref - held.u_ref) > most else None
-    same_curve = (command.u_ref, command.deadband) == (held.u_ref, held.deadband)
-    if same_curve and abs(command.p_ref - held.p_ref) > rate * span:
-        return f"p_ref would jump by more than {rate * span:.6g} W"
-    return None
-
-
-def _is_out_of_range(command: Command, station: Station, grid: DcGrid) -> bool:
-    """A corrected reference may exceed the rating, by what the droop takes off it between the edges of the band."""
-    reach = max(abs(edge - command.u_ref) for edge in grid.band)
-    slope = Law(command.control, 0.0, command.u_ref, command.droop).slope(command.u_ref)
-    return abs(command.p_ref) > 1.5 * (station.rating + slope * reach)

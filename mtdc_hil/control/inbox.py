@@ -21,8 +21,6 @@ class RequestInbox:
     """
 
     def __init__(self, bench: Bench, *, start: bool = False, dry_run: bool = False) -> None:
-        if start and dry_run:
-            raise InputError("--start writes to the boards, and --dry-run writes nothing. Give only one of them.")
         self._bench = bench
         self._lock = threading.RLock()
         self.requests = Requests(start=start, dry_run=dry_run)

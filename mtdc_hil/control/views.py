@@ -23,8 +23,8 @@ def view(terminal: Terminal, grid: GridControl) -> StationView:
     row, held = terminal.row, terminal.ledger.in_force.command
     schedule = grid.targets.schedule.get(terminal.name)
     target, note = schedule, ""
-    if terminal.health is not Health.GOOD:
-        target, note = None if terminal.running else 0.0, terminal.complaint
+    if terminal.shown_health is not Health.GOOD:
+        target, note = None if terminal.running else 0.0, grid.preview.get(terminal.name) or terminal.complaint
     elif terminal is grid.holder:
         target, note = None, "" if schedule is None else "it balances the grid"
     elif terminal in grid.targets.pinned:
@@ -35,7 +35,7 @@ def view(terminal: Terminal, grid: GridControl) -> StationView:
     if grid.proposal is not None and has_reference and not note:
         note = f"p_ref would go to {with_prefix(held.p_ref + grid.proposal[row], 'W', terminal.station.rating)}"
     return StationView(
-        terminal.health,
+        terminal.shown_health,
         terminal.status,
         schedule,
         None if schedule is None else target,

@@ -35,6 +35,15 @@ class Law:
         return self.control is Control.VOLTAGE or (self.control in DROOP_CONTROLS and self.droop > 0)
 
     @property
+    def droop_slope(self) -> float:
+        """The droop in W/V, at `u_ref` and outside any deadband."""
+        if self.control is Control.DROOP:
+            return self.droop
+        if self.control is Control.DROOP_SQUARED:
+            return 2 * self.droop * self.u_ref
+        return self.droop * self.u_ref if self.control is Control.CURRENT_DROOP else 0.0
+
+    @property
     def held_voltages(self) -> tuple[float, float]:
         """The lowest and the highest voltage that the station allows."""
         if self.control is Control.VOLTAGE:

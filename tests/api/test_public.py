@@ -54,7 +54,6 @@ def test_another_schedule():
         (lambda bench: bench.with_schedule({"mmc4": 0}), "balances"),
         (lambda bench: bench.with_schedule({"mmc3": "1 MW"}), "number of watts"),
         (lambda bench: mtdc_hil.correct(bench, steps=0), "from 1 to"),
-        (lambda bench: mtdc_hil.Supervisor(bench, start=True, dry_run=True), "only one"),
         (lambda bench: mtdc_hil.Supervisor(bench).status(), "`with`"),
         (lambda _: mtdc_hil.Supervisor(mtdc_hil.load_bench(CONFIG / "lcc-link.toml")), "no [[station]]"),
         (lambda _: mtdc_hil.flow(mtdc_hil.load_bench(CONFIG / "lcc-link.toml"), method="fast"), "unified"),

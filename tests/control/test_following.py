@@ -9,7 +9,7 @@ import pytest
 from firmware_interface.register_map import Control, ReactiveControl
 from mtdc_hil.control.decision import Mode
 from mtdc_hil.grid.laws import Law
-from mtdc_hil.plant.events import Deviations
+from mtdc_hil.plant.events import Deviations, StationTrip
 from mtdc_hil.studies.correction import correct
 from tests.support.benches import FOUR_TERMINAL, LAB_BENCH, bench_from
 from tests.support.grids import random_bench
@@ -215,3 +215,36 @@ def test_it_does_not_hunt_on_the_edge_of_a_deadband(before):
     rig.inbox.set_schedule({"s1": -287.52e6})
     rig.settled(3.5).run(4)
     assert abs(rig.history("s1.p_dc") + 287.52e6).max() < 1e-3 * bench.stations["s1"].rating
+
+
+def test_a_new_schedule_for_a_tripped_station_moves_nobody():
+    rig = Supervised().settled()
+    rig.apply(StationTrip("mmc3"))
+    rig.settled(2).inbox.set_schedule({"mmc3": -600 * MW})
+    rig.run(1)
+    assert all(np.ptp([command.p_ref for command in rig.sent(name)]) < 0.1 * MW for name in ("mmc1", "mmc2", "mmc4"))
+
+
+@pytest.mark.parametrize("factor", [0.1, 0.004, 0.001])
+def test_soft_droops_end_in_the_band_and_no_further_out_than_they_began(factor):
+    text = FOUR_TERMINAL
+    for droop in (45, 50, 60):
+        text = text.replace(f'"{droop} MW/kV"', f'"{droop * factor} MW/kV"')
+    rig = Supervised(text)
+    rig.inbox.set_schedule(REVERSAL)
+    rig.run(6)
+    voltages = rig.history("mmc4.u_dc")
+    assert min(voltages[0], 380e3) - 1 <= voltages.min() < voltages.max() < 420e3
+    assert rig.is_within_limits()
+    assert rig.miss() < 1e-3
+    assert rig.said("too soft") == (factor < 0.1)
+
+
+@pytest.mark.parametrize("droop", ["400 W/V", "500 W/V"])
+@pytest.mark.parametrize("stiff", ["40 kW/V", "4 MW/V"])
+def test_a_very_stiff_droop_follows_at_its_ramp(droop, stiff):
+    rig = Supervised(LAB_BENCH.replace(droop, stiff)).settled()
+    rig.inbox.set_schedule({"source": -1e3})
+    rig.run(1.5)
+    assert rig.miss() < 1e-3
+    assert abs(np.diff(rig.history("source.p_dc"))).max() < 1.2 * 5e3 * 0.02

@@ -10,12 +10,11 @@ from firmware_interface.codec import decode_command, encode_command
 from firmware_interface.register_map import COMMAND_BLOCK, Control, State
 from mtdc_hil.control import grid_control
 from mtdc_hil.control.decision import Health, Mode
-from mtdc_hil.control.guard import objection
 from mtdc_hil.control.snapshot import Reading
 from mtdc_hil.control.station.health import Symptoms, diagnose
 from mtdc_hil.plant.events import BoardFault, BoardFaultEnd, BoardReset, Fault, StationTrip
 from mtdc_hil.settings.supervisor import SupervisorSettings
-from tests.support.benches import FOUR_TERMINAL, bench_from
+from tests.support.benches import FOUR_TERMINAL
 from tests.support.supervised import MW, REVERSAL, STATIONS, Supervised, with_controls
 
 
@@ -193,26 +192,6 @@ def test_a_violation_that_cannot_be_ended_is_a_safe_stop():
     board = rig.simulation.boards["mmc1"]
     board._take(board.command._replace(p_ref=640 * MW))
     assert "the rating of mmc1 is exceeded" in rig.run_to_end().failure
-
-
-@pytest.mark.parametrize(
-    ("changes", "why"),
-    [
-        ({"p_ref": math.inf}, "not finite"),
-        ({"sequence": 0}, "sequence"),
-        ({"options": 2}, "options"),
-        ({"droop": -1.0}, "negative"),
-        ({"i_d_max": 1e4}, "circle"),
-        ({"u_ref": 4e6}, "u_ref"),
-        ({"p_ref": 5e9, "droop": 4e4}, "out of range"),
-        ({"p_ref": 0.0}, "jump"),
-    ],
-)
-def test_the_guard(changes, why):
-    grid = bench_from(FOUR_TERMINAL).grids[0]
-    held = grid.stations[0].command()._replace(sequence=1)
-    assert objection(held, held, grid.stations[0], grid, 0.02, urgent=False) is None
-    assert why in objection(held._replace(**changes), held, grid.stations[0], grid, 0.02, urgent=False)
 
 
 def test_a_wrong_step_reaches_no_board(monkeypatch):

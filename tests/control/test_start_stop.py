@@ -162,3 +162,29 @@ def test_a_voltage_that_does_not_rise_ends_the_start():
 
     rig = Stuck(FOUR_TERMINAL + IMPATIENT, start=True, stopped=True)
     assert "mmc4 does not bring the voltage into the band" in rig.run_to_end().failure
+
+
+@pytest.mark.parametrize("period", ["100 ms", "500 ms", "2 s"])
+def test_a_start_takes_few_cycles_at_a_long_period_and_draws_no_more(period):
+    rig = Supervised(LAB_BENCH.replace("20 ms", period), start=True, stopped=True)
+    while rig.exchange().decision.mode is not Mode.RUNNING:
+        for _ in range(100):
+            rig.simulation.advance(rig.bench.supervisor.period / 100)
+            rig.samples.append(rig.simulation.signals())
+    assert rig.time <= 0.6 + 4.01 * rig.bench.supervisor.period
+    assert rig.loading() < 1
+    assert rig.history("mains.u_dc").max() < 420
+    rig.run(2 + 10 * rig.bench.supervisor.period)
+    assert rig.simulation.boards["mains"].command.droop == 500
+    assert rig.miss() < 1e-3
+
+
+def test_a_dry_run_previews_a_start():
+    rig = Supervised(LAB_BENCH, start=True, dry_run=True, stopped=True)
+    views = rig.run(0.5).decision.stations
+    assert views["mains"].note == "it would be started first, and take the voltage from 294.2 V to 400.0 V"
+    assert "zero power" in views["load"].note
+    assert sum("would be started" in message for message in rig.messages) == 3
+    rig.inbox.stop()
+    assert not (rig.run_to_end().failure or rig.decision.unresolved)
+    assert not any(cycle.decision.commands for cycle in rig.cycles)

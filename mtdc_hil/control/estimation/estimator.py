@@ -13,6 +13,7 @@ from mtdc_hil.control.estimation.belief import Belief, Sample
 from mtdc_hil.control.estimation.sensitivity import ReducedGrid, Sensitivity, like_signed
 from mtdc_hil.control.station.headroom import Headroom, is_at_limit
 from mtdc_hil.control.station.terminal import Terminal
+from mtdc_hil.control.stiffness import holds_voltage, leverage
 from mtdc_hil.grid.bench import DcGrid
 from mtdc_hil.grid.network import Vector
 from mtdc_hil.settings.supervisor import SupervisorSettings
@@ -43,6 +44,7 @@ class Estimator:
         # The holder, while no station acts on the voltage: it then takes what is left, at any level.
         self.floater: Terminal | None = None
         self.saturated: list[Terminal] = []
+        self.denied = np.zeros(size)  # the drive that each one's law asks for and does not get
 
     def update(self, time: float, elapsed: float, holder: Terminal, *, trust: bool) -> None:
         """Follow one cycle. Without `trust` the measurements are of a passing fault, and are not used."""
@@ -118,31 +120,37 @@ class Estimator:
             return
         self._structure = shapes, holder
         stiff = (
-            law and law.is_stiff and (law.control is Control.VOLTAGE or abs(u - law.u_ref) >= law.deadband)
-            for law, u in zip(laws, voltages, strict=True)
+            law
+            and holds_voltage(law, t.station)
+            and (law.control is Control.VOLTAGE or abs(u - law.u_ref) >= law.deadband)
+            for t, law, u in zip(self._terminals, laws, voltages, strict=True)
         )
         self.floater = None if any(stiff) else holder
         slopes = np.array([law.slope(u) if law else 0.0 for law, u in zip(laws, voltages, strict=True)])
-        holds_voltage = np.array([law is not None and law.control is Control.VOLTAGE for law in laws])
-        holds_voltage[holder.row] |= self.floater is holder
-        self.model = Sensitivity(self.reduced, self.p, np.maximum(self.u, self._least_voltage), slopes, holds_voltage)
+        typical = self.reduced.typical_slopes.tolist()
+        leverages = np.array([leverage(law, k) if law else 1.0 for law, k in zip(laws, typical, strict=True)])
+        fixed = np.array([law is not None and law.control is Control.VOLTAGE for law in laws])
+        fixed[holder.row] |= self.floater is holder
+        self.model = Sensitivity(
+            self.reduced, self.p, np.maximum(self.u, self._least_voltage), slopes, leverages, fixed
+        )
 
     def _unsaturate(self) -> Vector | None:
         self.saturated = [
             t
             for t in self._terminals
-            if t.running and t.measured and (t.status.flags or t.ledger.law.margin) and self._is_held(t)
+            if t.running and t.measured and (is_at_limit(t.status) or t.ledger.law.margin) and self._is_held(t)
         ]
+        size = self.reduced.size
+        self.denied = denied = np.zeros(size)
         if not self.saturated:
             return None
-        size = self.reduced.size
-        denied = np.zeros(size)
         for terminal in self.saturated:
             law, status, row = terminal.ledger.law, terminal.status, terminal.row
             if law.control is Control.VOLTAGE:
                 denied[row] = self.reduced.typical_slopes[row] * (law.u_ref - status.u_dc)
             elif not self.model.holds_voltage[row]:
-                denied[row] = law.power(status.u_dc) - status.p_dc
+                denied[row] = (law.power(status.u_dc) - status.p_dc) / self.model.leverages[row]
         # Currents that do not add up to zero are charging the grid, and its voltage is running away.
         surplus = 0.0
         if all(t.measured or not t.running for t in self._terminals):
@@ -169,7 +177,7 @@ class Estimator:
 
     def _fill_in_voltages(self) -> None:
         """A station that is silent or not running has the voltage that the network gives its node."""
-        seen = [t.running and t.measured for t in self._terminals]
+        seen = [t.running and t.measured and self._was_running[t.row] for t in self._terminals]
         if any(seen) and not all(seen):
             modelled = self.reduced.resistances @ self.currents()
             modelled += (self.u - modelled)[seen].mean()

@@ -6,11 +6,9 @@ voltage. A station that holds the voltage has a = 0, and its drive is the change
 
 import numpy as np
 
+from mtdc_hil.control.stiffness import typical_slope
 from mtdc_hil.grid.bench import DcGrid
 from mtdc_hil.grid.network import Mask, Matrix, Network, Vector
-
-# A typical droop gives a station's whole rating over this share of the voltage.
-TYPICAL_DROOP_SPAN = 0.025
 
 
 class ReducedGrid:
@@ -19,7 +17,7 @@ class ReducedGrid:
     def __init__(self, grid: DcGrid) -> None:
         self.size = len(grid.stations)
         self.ratings = np.array([station.rating for station in grid.stations])
-        self.typical_slopes = self.ratings / (TYPICAL_DROOP_SPAN * grid.u_dc)
+        self.typical_slopes = np.array([typical_slope(station, grid.u_dc) for station in grid.stations])
         network = Network.of(grid)
         full, rows = network.conductance_matrix, network.station_rows
         # A junction that no line joins to a station has no voltage to eliminate.
@@ -39,12 +37,14 @@ class ReducedGrid:
 class Sensitivity:
     """The linear model at one operating point. `response` has rows for P, then U, and a column for each drive."""
 
-    def __init__(self, grid: ReducedGrid, p: Vector, u: Vector, slopes: Vector, holds_voltage: Mask) -> None:
+    def __init__(
+        self, grid: ReducedGrid, p: Vector, u: Vector, slopes: Vector, leverages: Vector, holds_voltage: Mask
+    ) -> None:
         self.p = p.copy()
-        self.holds_voltage = holds_voltage
-        self._follows = np.where(holds_voltage, 0.0, 1.0)
+        self.holds_voltage, self.leverages = holds_voltage, leverages
+        self._follows = np.where(holds_voltage, 0.0, 1 / leverages)
         self._jacobian = u[:, None] * grid.conductances + np.diag(p / u)
-        stiffness = np.diag(np.where(holds_voltage, grid.typical_slopes, slopes))
+        stiffness = np.diag(np.where(holds_voltage, grid.typical_slopes, slopes / leverages))
         self._voltages = np.linalg.inv(self._follows[:, None] * self._jacobian + stiffness)
         self.response: Matrix = np.vstack([self._jacobian @ self._voltages, self._voltages])
         self.line_response: Matrix = grid.line_shares @ grid.conductances @ self._voltages

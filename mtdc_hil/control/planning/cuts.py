@@ -1,10 +1,14 @@
 """Saying what was cut from the schedule and why, once each time that it changes."""
 
+import math
 from collections.abc import Mapping, Sequence
+
+import numpy as np
 
 from mtdc_hil.control.journal import Journal
 from mtdc_hil.control.planning.planner import Goal, Plan
 from mtdc_hil.control.station.terminal import Terminal
+from mtdc_hil.grid.network import Vector
 from mtdc_hil.reading.prefixes import with_prefix
 
 # Shares of the rating: the least that counts as a cut, and the least change of one that is worth another event.
@@ -12,6 +16,9 @@ _LEAST_CUT = 0.001
 _NEWS = 0.02
 # A cut is announced once it has stood for this many seconds, so that the event gives its settled size.
 _SETTLED_AFTER = 0.2
+# Relief is announced once it has moved a station by this share of its rating, and again after a pause of these seconds.
+_LEAST_RELIEF = 0.005
+_RELIEF_OVER = 1.0
 
 
 class Cuts:
@@ -21,11 +28,20 @@ class Cuts:
         self._differs_since: dict[int, float] = {}
         self.targets: dict[int, float] = {}  # of the stations that are cut
         self.reason = ""
+        self._relieved = np.zeros(len(terminals))  # how far the present relief has moved each, as a share of its rating
+        self._relieved_at = -math.inf
 
     @property
     def are_over(self) -> bool:
         """Nothing is cut, and that has been said."""
         return not (self.targets or self._announced or self._differs_since)
+
+    def note_relief(self, shares: Vector, limit: str, journal: Journal) -> None:
+        before = self._relieved * (journal.time - self._relieved_at <= _RELIEF_OVER)
+        self._relieved, self._relieved_at = before + np.abs(shares), journal.time
+        for row in np.flatnonzero((before < _LEAST_RELIEF) & (self._relieved >= _LEAST_RELIEF)).tolist():
+            name = self._terminals[row].name
+            journal.add("warning", "cut", name, f"{name} is moved to relieve {limit}")
 
     def update(self, goal: Goal, plan: Plan, schedule: Mapping[str, float], journal: Journal) -> None:
         self.targets = {}

@@ -20,7 +20,10 @@ def nearest(start: Vector, freedom: Vector, rows: Matrix, room: Vector) -> tuple
     while active.any():
         matrix = np.vstack([scaled[active].T, _SOFTNESS * np.eye(int(active.sum()))])
         wanted = np.concatenate([np.zeros_like(start), excess[active] / _SOFTNESS])
-        pushes[active] = nnls(matrix, wanted, maxiter=30 * matrix.shape[1])[0]
+        try:
+            pushes[active] = nnls(matrix, wanted, maxiter=30 * matrix.shape[1])[0]
+        except RuntimeError as error:
+            raise np.linalg.LinAlgError(str(error)) from None
         move = -scaled.T @ pushes
         broken = (excess + scaled @ move > _TOLERANCE) & ~active
         if not broken.any():

@@ -7,10 +7,11 @@ import numpy as np
 
 from mtdc_hil.control.estimation.estimator import Estimator
 from mtdc_hil.control.planning.envelope import ALLOWANCE, Envelope
-from mtdc_hil.control.planning.nearest import nearest, nearest_by_rank
+from mtdc_hil.control.planning.nearest import nearest_by_rank
 from mtdc_hil.control.planning.safe_step import Doubt
 from mtdc_hil.control.station.terminal import Terminal
-from mtdc_hil.grid.network import Matrix, Vector
+from mtdc_hil.control.stiffness import holds_voltage
+from mtdc_hil.grid.network import Mask, Matrix, Vector
 
 # A corrected reference has farther to go than the power, so it may move this many times as fast as the ramp.
 REFERENCE_SPEED = 2.0
@@ -21,6 +22,8 @@ RUNAWAY_RATE = 10.0
 _LEVEL_RATE = 0.01
 # A goal is reached within this share of each scale, which is a few times what a float32 voltage resolves.
 _REACHED = 1e-5
+# The watts that a watt of drive must move to be of use against an overload.
+_WEAK_EFFECT = 0.3
 
 
 class Goal(NamedTuple):
@@ -50,17 +53,28 @@ class Planner:
         self._level_reached = _REACHED * u_dc
         self._basis: tuple[Matrix, list[int], Matrix, Matrix] | None = None
 
-    def relieve(self, doubt: Doubt, elapsed: float, *, runaway: bool) -> Vector:
-        """The smallest change of drives that ends every violation. The droop shares out what it moves."""
-        envelope = self._envelope
-        movable = np.array([t.commandable and t is not self._estimator.floater for t in self._terminals])
+    def relieve(self, doubt: Doubt, movable: Mask, holder: Terminal, elapsed: float, *, runaway: bool) -> Vector:
+        """The smallest change of drives that ends every violation, from the stations whose moving costs least."""
+        envelope, size = self._envelope, self._size
         value = envelope.value + doubt.expected
         rows = envelope.response[:, movable] * self._ratings[movable]
+        # A station that all but holds the voltage alone would run to the band's edge for a trifle of power.
+        is_weak = np.abs(self._estimator.model.response[:size, movable]).max(axis=0) < _WEAK_EFFECT
+        if not is_weak.all():
+            rows[:size, is_weak] = rows[2 * size :, is_weak] = 0.0
         room = np.concatenate([envelope.high - value, value - envelope.low])
         drives = np.zeros(self._size)
-        drives[movable] = nearest(drives[movable], np.ones(rows.shape[1]), np.vstack([rows, -rows]), room)[0]
+        # Among equals, those on a droop go first: it shares out what they move.
+        ranks = self._priorities + [0.0 if holds_voltage(t.ledger.law, t.station) else 0.5 for t in self._terminals]
+        overloaded = np.minimum(room[:size], room[len(value) :][:size]) < 0
+        ranks[overloaded] = ranks[holder.row] = self._priorities.min()
+        # Taking back the reference of a station that its limit holds moves no power, so it is first and fast.
+        saturated = np.array([t in self._estimator.saturated for t in self._terminals])
+        ranks[saturated] = -np.inf
+        limits = np.vstack([rows, -rows])
+        drives[movable] = nearest_by_rank(drives[movable], np.ones(rows.shape[1]), ranks[movable], limits, room)[0]
         drives *= self._ratings
-        rates = np.maximum(self._ramps, (RUNAWAY_RATE if runaway else RELIEF_RATE) * self._ratings)
+        rates = np.maximum(self._ramps, np.where(saturated | runaway, RUNAWAY_RATE, RELIEF_RATE) * self._ratings)
         return drives * _within(drives, rates * elapsed)
 
     def has_reached(self, goal: Goal, violation: float) -> bool:

@@ -29,6 +29,7 @@ class Targets:
         self._settings = settings
         self._requested: Mapping[str, float] | None = None
         self._levels: list[float] = []
+        self._levelled = dict(grid.schedule)  # the schedule that the levels are for
         self._level_moves = False
         self._announced: set[Terminal] = set()
         self._trim_limits = [
@@ -43,9 +44,13 @@ class Targets:
         if requested is not self._requested:
             self._requested = requested
             stations = self._grid.stations
-            schedule = {s.name: requested.get(s.name, s.schedule) for s in stations if s.schedule is not None}
-            if schedule != self.schedule or not self._levels:
-                self.schedule = schedule
+            self.schedule = {s.name: requested.get(s.name, s.schedule) for s in stations if s.schedule is not None}
+        if self.schedule != self._levelled or not self._levels:
+            # The schedule of a station that does not run has no say in the level, so that it moves nobody.
+            running = {t.name for t in self._terminals if t.running}
+            levelled = self._levelled | {name: power for name, power in self.schedule.items() if name in running}
+            if levelled != self._levelled or not self._levels:
+                self._levelled = levelled
                 self._levels = self._uncorrected_voltages()
                 self._level_moves = True
         estimator = self._estimator
@@ -104,7 +109,7 @@ class Targets:
         """The paper keeps the balancing station at the voltage that plain droop gives it."""
         grid = self._grid
         ratings = {s.name: s.rating for s in grid.stations}
-        within = {name: min(max(power, -ratings[name]), ratings[name]) for name, power in self.schedule.items()}
+        within = {name: min(max(power, -ratings[name]), ratings[name]) for name, power in self._levelled.items()}
         try:
             voltages = solve_dc_flow(grid.with_schedule(within)).u[: len(ratings)].tolist()
         except NoSolutionError:

@@ -14,6 +14,7 @@ _KEPT_WRITES = 64
 class Setpoint(NamedTuple):
     law: Law
     drive: float  # the sum of all steps so far, in watts at constant voltage
+    shift: float  # the sum of the steps of p_ref, over its leverage
     shape: int  # counts the changes of the kind of law
 
 
@@ -27,7 +28,7 @@ class Ledger:
     """Only the sequence in a status confirms a write. Until then it may land at any time, or never."""
 
     def __init__(self, command: Command, law: Law, time: float, sequence_offset: int) -> None:
-        self.in_force = Write(command, Setpoint(law, 0.0, 0), time)
+        self.in_force = Write(command, Setpoint(law, 0.0, 0.0, 0), time)
         self.law = law  # the one in force
         self.wanted = self.in_force.setpoint
         self.unconfirmed: list[Write] = []
@@ -42,8 +43,7 @@ class Ledger:
         """Whether a change of law, or steps of this many watts, are still to be confirmed."""
         wanted, held = self.wanted, self.in_force.setpoint
         return wanted is not held and (
-            wanted.shape != held.shape
-            or max(abs(wanted.drive - held.drive), abs(wanted.law.p_ref - held.law.p_ref)) >= by
+            wanted.shape != held.shape or max(abs(wanted.drive - held.drive), abs(wanted.shift - held.shift)) >= by
         )
 
     def confirm(self, sequence: int) -> float | None:
@@ -58,12 +58,12 @@ class Ledger:
                 return landed
         return 0.0 if sequence == self.in_force.command.sequence else None
 
-    def step(self, law: Law, drive: float) -> None:
-        self.wanted = Setpoint(law, self.wanted.drive + drive, self.wanted.shape)
+    def step(self, law: Law, drive: float, shift: float) -> None:
+        self.wanted = Setpoint(law, self.wanted.drive + drive, self.wanted.shift + shift, self.wanted.shape)
 
     def replace(self, law: Law) -> None:
         """Change the kind of law. No step is taken until the board has confirmed it."""
-        self.wanted = Setpoint(law, self.wanted.drive, self.wanted.shape + 1)
+        self.wanted = self.wanted._replace(law=law, shape=self.wanted.shape + 1)
 
     def withdraw(self) -> None:
         """Ask for no more than the board holds, so that it takes no jump when it listens again."""
@@ -81,7 +81,7 @@ class Ledger:
     def record(self, command: Command, time: float) -> None:
         setpoint = self.wanted
         if command.control is Control.STOP and setpoint.law.control is not Control.STOP:  # it readies a start latch
-            setpoint = Setpoint(Law.of(command), setpoint.drive, setpoint.shape - 1)
+            setpoint = setpoint._replace(law=Law.of(command), shape=setpoint.shape - 1)
         self.unconfirmed.append(Write(command, setpoint, time))
         if len(self.unconfirmed) > _KEPT_WRITES:
             # The oldest hold the steps that are in doubt; those after them only repeat the command in force.

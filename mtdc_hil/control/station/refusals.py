@@ -17,15 +17,26 @@ class Refusals:
     def __init__(self, limits: CurrentLimits) -> None:
         self.limits = limits  # those that the board is sent
         self.refused = ""  # what was new in the first command that it did not take
+        self._stuck_on: Command | None = None  # what it held when it refused a change, until it has taken one
         self._last = -math.inf
         self._resting_until = -math.inf
 
     def is_resting(self, time: float) -> bool:
         return time < self._resting_until
 
+    def is_unproven(self, held: Command) -> bool:
+        """A command that repeats the one in force proves nothing: a read-back matches it even if it is dropped."""
+        if self._stuck_on and _differences(self._stuck_on, held):
+            self._stuck_on = None
+        return self._stuck_on is not None
+
     def begin(self, ledger: Ledger, time: float) -> None:
-        held, sent = ledger.in_force.command, ledger.unconfirmed[0].command
-        self.refused = _differences(held, sent)
+        held = ledger.in_force.command
+        changes = (_differences(held, write.command) for write in ledger.unconfirmed)
+        if refused := next(filter(None, changes), ""):
+            self.refused, self._stuck_on = refused, held
+        elif not self._stuck_on:
+            self.refused = ""
         self._resting_until = time + _REST if time - self._last < _RELAPSE else -math.inf
         self._last = time
         if not ledger.has_confirmed and held.i_d_max > 0:

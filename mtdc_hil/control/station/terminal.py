@@ -35,6 +35,7 @@ class Terminal:
         self._settings = settings
         self.known = False
         self.health = Health.STALE
+        self.shown_health = Health.STALE  # the same, but it stays refusing while it is tried again
         self.problem = "it has not answered"
         self.measured = False  # its data are current
         self.commandable = False  # and it runs and takes commands
@@ -47,7 +48,7 @@ class Terminal:
         self.age = 0.0  # of its last new measurement when it came, which is its link's round trip
         self.starting = False  # stopped, and being sent a command that starts it
         self.refusals = Refusals(station.limits)
-        self._has_run = False
+        self.has_run = False
         self._back_since = -math.inf
         self._measured_at = -math.inf
         self._answered_at = -math.inf
@@ -80,6 +81,12 @@ class Terminal:
         health = diagnose(self._symptoms(time), self._settings)
         if health is not self.health:
             self._enter(health, time, journal)
+        on_trial = health is Health.GOOD and self.refusals.is_unproven(self.ledger.in_force.command)
+        if (shown := Health.REFUSING if on_trial else health) is not self.shown_health:
+            self.shown_health = shown
+            if journal.supervising:
+                level = "info" if shown in (Health.GOOD, Health.STOPPED) else "warning"
+                journal.add(level, "health", self.name, f"{self.name} is {shown}{_colon(self.complaint)}")
         self.commandable = health is Health.GOOD and self.ledger.wanted.law.control is not Control.STOP
         if self.answered:
             status = self.status
@@ -105,14 +112,20 @@ class Terminal:
         if health is not Health.GOOD:
             self.ledger.withdraw()
             self.starting = False
-        if health is Health.TRIPPED and self._has_run:
+        if health is Health.TRIPPED and self.has_run:
             # If someone clears the trip, the board comes back at zero power and not at its old reference.
             self.ledger.replace(Law(Control.POWER, 0.0, self.station.law.u_ref))
-        if journal.supervising:
-            level = "info" if health in (Health.GOOD, Health.STOPPED) else "warning"
-            journal.add(level, "health", self.name, f"{self.name} is {health}{_colon(self.complaint)}")
         if self.refusals.limits.circle < (1 - 1e-6) * limits.circle:
             journal.add("warning", "health", self.name, f"{self.name} keeps its own current limits, below the file's")
+
+    @property
+    def is_watched(self) -> bool:
+        return self.running and self.ledger.in_force.command.watchdog_ms > 0
+
+    def is_overdue(self, time: float) -> bool:
+        """Whether a write has waited for longer than its link explains."""
+        waiting = self.ledger.unconfirmed
+        return bool(waiting) and time - waiting[0].time > _ROUND_TRIPS * (self.age + self._settings.period) - 1e-9
 
     def stop(self) -> None:
         self.ledger.replace(Law(Control.STOP, 0.0, self.ledger.wanted.law.u_ref))
@@ -122,7 +135,7 @@ class Terminal:
     def complaint(self) -> str:
         if self.health in SILENT:
             return self.problem or "its answer is overdue"
-        if self.health is Health.REFUSING:
+        if self.shown_health is Health.REFUSING:
             return f"it answers, but did not take {self.refusals.refused or 'a command'}" + _in_brackets(self.problem)
         if self.health is Health.STOPPED and self.status.flags & Flag.WATCHDOG_EXPIRED:
             return "its watchdog expired"
@@ -155,7 +168,7 @@ class Terminal:
         self.known = True
         self.status = status
         self.running = status.state is State.RUNNING
-        self._has_run |= self.running
+        self.has_run |= self.running
         if status.state is not State.STOPPED or (
             self.ledger.law.control is Control.STOP and not self.ledger.outstanding
         ):

@@ -1,13 +1,13 @@
 """Changes of a station's law that keep its power where it is, and the stand-ins for a lost voltage holder."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import lru_cache
 
 from firmware_interface.register_map import Control
-from mtdc_hil.control.estimation.sensitivity import TYPICAL_DROOP_SPAN
 from mtdc_hil.control.station.terminal import Terminal
+from mtdc_hil.control.stiffness import holds_voltage, typical_slope
 from mtdc_hil.grid.laws import DROOP_CONTROLS, Law
 from mtdc_hil.grid.network import Vector
 
@@ -44,19 +44,27 @@ def successor_law(held: Law, shape: Law, p_dc: float, u_dc: float) -> Law:
 
 
 def stand_in_droop(terminal: Terminal, u_nominal: float) -> Law:
-    return Law(Control.DROOP, 0.0, u_nominal, terminal.station.rating / (TYPICAL_DROOP_SPAN * u_nominal))
+    return Law(Control.DROOP, 0.0, u_nominal, typical_slope(terminal.station, u_nominal))
+
+
+def takes_any_law(terminal: Terminal) -> bool:
+    device = terminal.station.capabilities
+    return device.can_start and {"u_ref", "droop"} <= device.settable
 
 
 def successor(candidates: Sequence[Terminal]) -> Terminal:
     """Who balances in place of the file's station: one that acts on the voltage, and whose cut matters least."""
-    return max(candidates, key=lambda t: (t.commandable, t.station.law.is_stiff, -t.station.priority, t.station.rating))
+    return max(
+        candidates,
+        key=lambda t: (t.commandable, holds_voltage(t.station.law, t.station), -t.station.priority, t.station.rating),
+    )
 
 
-def needs_stand_in(laws: Sequence[Law], holder: Terminal) -> bool:
+def needs_stand_in(laws: Mapping[Terminal, Law], holder: Terminal) -> bool:
     """Whether these laws leave the voltage to itself. Margins will do only as the bench file has arranged them."""
-    if any(law.is_stiff for law in laws):
+    if any(holds_voltage(law, t.station) for t, law in laws.items()):
         return False
-    return not (holder.station.balancing and any(law.margin for law in laws))
+    return not (holder.station.balancing and any(law.margin for law in laws.values()))
 
 
 def transfers(running: Sequence[Terminal], holder: Terminal, u: Vector) -> dict[Terminal, Law]:
@@ -65,7 +73,7 @@ def transfers(running: Sequence[Terminal], holder: Terminal, u: Vector) -> dict[
     Those that act on the voltage go first, so that some station holds it throughout.
     """
     due = {t: t.station.law for t in running if t.commandable and not same_shape(t.ledger.law, t.station.law)}
-    if due and needs_stand_in([t.station.law for t in running], holder):
+    if due and needs_stand_in({t: t.station.law for t in running}, holder):
         due.pop(holder, None)
     for terminal, shape in list(due.items()):
         law = terminal.ledger.law
@@ -74,7 +82,7 @@ def transfers(running: Sequence[Terminal], holder: Terminal, u: Vector) -> dict[
             due[terminal] = replace(shape, margin=0.0)
         if same_shape(law, due[terminal]):
             del due[terminal]
-    stiff = {terminal: shape for terminal, shape in due.items() if shape.is_stiff}
+    stiff = {terminal: shape for terminal, shape in due.items() if holds_voltage(shape, terminal.station)}
     if stiff or not due:
         return stiff
-    return {} if needs_stand_in([due.get(t, t.ledger.law) for t in running], holder) else due
+    return {} if needs_stand_in({t: due.get(t, t.ledger.law) for t in running}, holder) else due

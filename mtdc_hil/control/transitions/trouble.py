@@ -33,16 +33,21 @@ class TroubleClocks:
                     )
                 elif complaint := _complaint(terminal, grid):
                     troubles.append((terminal, elapsed, link, complaint))
+        for grid in grids:
+            # Boards that have yet to be started by hand are waited for.
+            if grid.hold_reason and any(t.has_run for t in grid.terminals):
+                troubles.append((grid.cuts, elapsed, link, f"it has held for {link:g} s: {grid.hold_reason}"))
         troubled = {key for key, *_ in troubles}
         relief = _FORGIVENESS * elapsed
         self._clocks = {
             k: t if k in troubled else t - relief for k, t in self._clocks.items() if t > relief or k in troubled
         }
-        for key, time, patience, reason in troubles:
+        for key, time, *_ in troubles:
             self._clocks[key] = self._clocks.get(key, 0.0) + time
-            if self._clocks[key] >= patience:
-                return reason
-        return None
+        return next((reason for key, _, patience, reason in troubles if self._clocks[key] >= patience), None)
+
+    def has_patience_with(self, terminal: Terminal) -> bool:
+        return self._clocks.get(terminal, 0.0) < self._settings.after_link_trouble
 
 
 def _complaint(terminal: Terminal, grid: GridControl) -> str | None:

@@ -1,0 +1,179 @@
+"""Every run ends, in order, and says how."""
+
+from dataclasses import replace
+
+import pytest
+
+from firmware_interface.codec import decode_command
+from firmware_interface.register_map import Control, State
+from mtdc_hil.control.decision import Health, Mode
+from mtdc_hil.control.estimation.estimator import Estimator
+from mtdc_hil.control.guard import Guard
+from mtdc_hil.control.planning.planner import Planner
+from mtdc_hil.grid.capabilities import Capabilities
+from mtdc_hil.plant.events import AcFault, BoardFault, BoardFaultEnd, BoardReset, Fault, StationTrip
+from tests.support.benches import FOUR_TERMINAL, LAB_BENCH, bench_from
+from tests.support.supervised import MW, REVERSAL, STATIONS, Supervised, with_keys
+
+STOPS = '[safe_stop]\naction = "stop"\nafter_link_trouble = "2 s"\n'
+
+
+def states(rig):
+    return [board.state for board in rig.simulation.boards.values()]
+
+
+def dropping(rig, name, is_dropped):
+    """The board acknowledges such commands, and keeps the one that it has."""
+    board = rig.simulation.boards[name]
+    write = board.write_registers
+    board.write_registers = lambda address, data: None if is_dropped(decode_command(data)) else write(address, data)
+    return board
+
+
+def last_running_power(rig, name):
+    return abs(rig.history(f"{name}.p_dc")[rig.history(f"{name}.state") == State.RUNNING][-1])
+
+
+def test_a_stop_that_a_device_never_takes_is_given_up():
+    rig = Supervised(LAB_BENCH + STOPS, start=True, stopped=True).settled(2)
+    dropping(rig, "load", lambda command: command.control is Control.STOP)
+    rig.inbox.stop()
+    assert "load could not be taken out" in rig.run_to_end(12).failure
+    assert sum("stopping load" in message for message in rig.messages) == 1
+
+
+def test_links_that_fail_in_turn_do_not_put_off_the_end():
+    rig = Supervised(LAB_BENCH + STOPS, start=True, stopped=True).settled(2)
+    for name in ("source", "load"):
+        dropping(rig, name, lambda command: command.control is Control.STOP)
+    rig.inbox.stop()
+    while rig.step().decision.mode is not Mode.FINISHED:
+        for turn, name in enumerate(("source", "load")):
+            is_out = int(rig.time) % 8 == 4 * turn
+            rig.apply(BoardFault(name, Fault.SILENT) if is_out else BoardFaultEnd(name))
+        assert rig.time < 20
+    assert "could not be taken out" in rig.decision.failure
+
+
+@pytest.mark.parametrize("silent", [["source"], ["mains"], ["source", "load", "mains"]])
+@pytest.mark.parametrize("after", [0.1, 0.7])
+def test_a_ramp_down_waits_for_a_link_as_long_as_a_run_does(silent, after):
+    rig = Supervised(LAB_BENCH, start=True, stopped=True).settled(2)
+    rig.inbox.stop()
+    rig.run(after)
+    for name in silent:
+        rig.apply(BoardFault(name, Fault.SILENT))
+    rig.run(5)
+    for name in silent:
+        rig.apply(BoardFaultEnd(name))
+    assert rig.run_to_end().failure is None
+    assert states(rig) == [State.STOPPED] * 3
+    assert max(last_running_power(rig, name) for name in rig.bench.stations) < 150
+
+
+def test_an_objection_to_one_station_leaves_the_others_their_ramp_down(monkeypatch):
+    rig = Supervised(FOUR_TERMINAL + STOPS).settled()
+    held, real = rig.simulation.boards["mmc2"].command, Guard.objection
+
+    def objection(guard, command, now):
+        is_a_step = command.droop == held.droop and abs(command.p_ref - held.p_ref) > MW
+        return "it is wrong" if is_a_step else real(guard, command, now)
+
+    monkeypatch.setattr(Guard, "objection", objection)
+    rig.inbox.set_schedule(REVERSAL)
+    assert rig.run_to_end().failure == "the guard kept back a command to mmc2"
+    assert states(rig) == [State.STOPPED] * 4
+    assert max(last_running_power(rig, name) for name in ("mmc1", "mmc3")) < 12 * MW
+    assert rig.loading() < 1.02
+
+
+@pytest.mark.parametrize("error", [RuntimeError, NotImplementedError, KeyError])
+@pytest.mark.parametrize(("owner", "method"), [(Planner, "approach"), (Estimator, "update")])
+def test_a_bug_is_a_safe_stop_with_its_traceback(monkeypatch, error, owner, method):
+    def broken(*_, **__):
+        raise error("oops")
+
+    rig = Supervised(FOUR_TERMINAL + STOPS).settled()
+    monkeypatch.setattr(owner, method, broken)
+    rig.inbox.set_schedule(REVERSAL)
+    assert rig.run_to_end(1).failure.startswith(f"a bug in mtdc-hil: {error.__name__}('oops')")
+    assert sum("Traceback" in message and "in broken" in message for message in rig.messages) == 1
+    assert states(rig) == [State.STOPPED] * 4 or "must be stopped by other means" in rig.decision.failure
+
+
+def test_a_hold_for_a_fault_has_a_deadline_and_the_operators_has_none():
+    rig = Supervised(FOUR_TERMINAL + STOPS).settled()
+    rig.inbox.set_hold(True)
+    assert rig.run(3).decision.failure is None
+    for name in STATIONS:
+        rig.apply(BoardReset(name))
+    assert rig.run_to_end(3).failure.startswith("it has held for 2 s: no station is running")
+
+
+def stall(rig):
+    rig.simulation.advance(2.5)
+
+
+@pytest.mark.parametrize(
+    ("trouble", "why"),
+    [
+        (lambda rig: None, None),
+        (lambda rig: rig.inbox.set_hold(True), None),
+        (lambda rig: rig.apply(StationTrip("mmc2")), None),
+        (stall, "mmc1 was stopped by its watchdog"),
+        (lambda rig: rig.apply(BoardFault("mmc2", Fault.IGNORES_WRITES)), "mmc2 was refusing at the end"),
+        (lambda rig: rig.apply(BoardFault("mmc2", Fault.FROZEN)), "mmc2 was lost at the end"),
+        (lambda rig: rig.apply(BoardFault("mmc4", Fault.SILENT)), "it was holding: mmc4 balances the grid"),
+        (lambda rig: dropping(rig, "mmc2", lambda command: not command.watchdog_ms), "mmc2"),
+    ],
+)
+def test_the_last_decision_names_what_is_unresolved(trouble, why):
+    rig = Supervised(with_keys(supervisor='on_timeout = "stop"\nwatchdog = "2 s"')).settled()
+    trouble(rig)
+    rig.run(0.4 if why and "watchdog" not in why else 1)
+    rig.inbox.stop()
+    decision = rig.run_to_end()
+    assert decision.failure is None
+    assert why in decision.unresolved if why else decision.unresolved is None
+
+
+def test_a_run_that_ends_in_an_ac_fault_says_so():
+    rig = Supervised().settled()
+    rig.apply(AcFault("mmc3", 1.0))
+    rig.run(0.1)
+    rig.inbox.stop()
+    decision = rig.run_to_end()
+    assert decision.failure or "an AC voltage has collapsed" in decision.unresolved
+
+
+def test_a_station_that_takes_only_repeats_stays_refusing_until_it_takes_a_change():
+    rig = Supervised().settled()
+    board = dropping(rig, "mmc3", lambda command: is_stuck and command.p_ref != board.command.p_ref)
+    is_stuck = True
+    rig.inbox.set_schedule(REVERSAL)
+    rig.settled(0.4).run(5)
+    assert {cycle.decision.stations["mmc3"].health for cycle in rig.cycles} == {Health.REFUSING}
+    assert not rig.said("mmc3 is good")
+    is_stuck = False
+    assert rig.run(4).decision.stations["mmc3"].health is Health.GOOD
+    assert rig.miss() < 1e-3
+
+
+def without_control(text, name):
+    bench = bench_from(text)
+    device = Capabilities(can_start=False, can_stop=False)
+    return bench.with_stations({name: replace(bench.stations[name], capabilities=device)})
+
+
+def test_a_start_that_a_device_cannot_take_is_refused_before_any_write():
+    rig = Supervised(without_control(LAB_BENCH, "load"), start=True, stopped=True)
+    assert "load cannot be started and stopped" in rig.run_to_end(1).failure
+    assert not any(cycle.decision.commands for cycle in rig.cycles)
+
+
+def test_a_device_that_cannot_stop_is_unloaded_and_named():
+    rig = Supervised(without_control(LAB_BENCH + STOPS, "load")).settled()
+    rig.inbox.fail("a test")
+    assert "; load could not be taken out" in rig.run_to_end(3).failure
+    assert states(rig) == [State.STOPPED, State.RUNNING, State.STOPPED]
+    assert all(command.control is not Control.STOP for command in rig.sent("load"))
