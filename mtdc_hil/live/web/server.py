@@ -18,7 +18,8 @@ from mtdc_hil.grid.bench import Bench
 from mtdc_hil.live.remote.background import in_background
 from mtdc_hil.live.remote.requests import MAX_BYTES, RequestChannel, TooFrequentError, TooLargeError, parse_request
 from mtdc_hil.live.web.access import HEADERS, Access
-from mtdc_hil.live.web.stream import Stream
+from mtdc_hil.live.web.stream import MAX_READERS, Stream
+from mtdc_hil.live.web.typed import typed_powers
 
 MAX_CONNECTIONS = 64
 
@@ -44,7 +45,7 @@ def dashboard(
         stream = Stream(bench, control=control)
         name = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(address, host)
         url = f"http://[{name}]:{port}/" if ":" in name else f"http://{name}:{port}/"
-        with in_background("dashboard", _Server(access, stream, inbox).run(listener), stream.feed):
+        with in_background("dashboard", _Server(bench, access, stream, inbox).run(listener), stream.feed):
             yield Dashboard(f"{url}#token={access.token}" if control else url, stream.feed.observe)
 
 
@@ -61,7 +62,8 @@ def _listen(host: str, port: int) -> socket.socket:
 
 
 class _Server:
-    def __init__(self, access: Access, stream: Stream, inbox: RequestInbox) -> None:
+    def __init__(self, bench: Bench, access: Access, stream: Stream, inbox: RequestInbox) -> None:
+        self._bench = bench
         self._access, self._stream, self._requests = access, stream, RequestChannel(inbox, "the page")
         self._files = {
             f"/{file.name}": (file.read_bytes(), content_type)
@@ -95,10 +97,14 @@ class _Server:
 
     async def _handle(self, request: web.BaseRequest) -> web.StreamResponse:
         if reason := self._access.foreign(request):
-            return _answer(403, reason)
+            return self._refuse(403, reason) if request.method == "POST" else _answer(403, reason)
         match request.method, request.path:
             case "GET", "/stream":
                 return await self._stream.serve(request)
+            case "GET", "/access":
+                # A browser does not tell a script why a WebSocket was refused.
+                pages = {"pages": len(self._stream.readers), "max_pages": MAX_READERS}
+                return web.json_response({"control": self._access.has_token(request), **pages}, headers=HEADERS)
             case "POST", "/request":
                 return await self._take_request(request)
             case "GET" | "HEAD", path if path in self._files:
@@ -114,10 +120,14 @@ class _Server:
                 401, "the token is missing or wrong. Open the whole address that the supervisor printed."
             )
         try:
-            self._requests.submit(parse_request(await _read_body(request)), time.monotonic())
+            body = parse_request(await _read_body(request))
+            if powers := typed_powers(body, self._bench):
+                body["schedule"] |= powers
+                body.pop("unit", None)
+            self._requests.submit(body, time.monotonic())
         except InputError as refusal:
             return self._refuse(_STATUS.get(type(refusal), 400), str(refusal))
-        return _answer(200, None)
+        return _answer(200, None, read=powers) if powers else _answer(200, None)
 
     def _refuse(self, status: int, reason: str) -> web.Response:
         self._requests.note_refusal(reason)
@@ -135,5 +145,5 @@ async def _read_body(request: web.BaseRequest) -> bytes:
         raise InputError("the request took too long to arrive") from None
 
 
-def _answer(status: int, reason: str | None) -> web.Response:
-    return web.json_response({"accepted": reason is None, "reason": reason}, status=status, headers=HEADERS)
+def _answer(status: int, reason: str | None, **more: object) -> web.Response:
+    return web.json_response({"accepted": reason is None, "reason": reason, **more}, status=status, headers=HEADERS)

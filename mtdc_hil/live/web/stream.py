@@ -16,10 +16,12 @@ from mtdc_hil.grid.bench import Bench, DcGrid
 from mtdc_hil.live.remote.feed import Arrival, Backlog, Feed
 from mtdc_hil.live.remote.telemetry import cycle_document, encode, event_document
 from mtdc_hil.reading.prefixes import prefix_for
+from mtdc_hil.reading.repeats import FoldedLog, Row
 
 MAX_READERS = 16
 _INTERVAL = 0.1
 _TREND_SECONDS = 60
+_LOG_ROWS = 200
 _PATIENCE = 30.0  # seconds for which a reader that has stalled keeps its place
 
 
@@ -41,6 +43,8 @@ class Stream:
         self._trend: Backlog[str] = Backlog(round(_TREND_SECONDS / _INTERVAL))
         self._shown: Arrival | None = None
         self._state = "null"
+        self._log = FoldedLog(_LOG_ROWS)
+        self._logged, self._log_rows = 0, "[]"
         self._updated = asyncio.Event()
         self._ended = False
 
@@ -56,6 +60,10 @@ class Stream:
                 signals = ([station[key] for station in stations] for key in ("p_dc", "schedule", "u_dc"))
                 self._trend.extend([encode([state["time"], *signals])])
                 self._shown, self._state = arrival, encode(state)
+            if events := self.feed.events.after(self._logged):
+                for _, event in events:
+                    self._log.add(event)
+                self._logged, self._log_rows = events[-1][0], encode([_row_document(row) for row in self._log.rows])
             self._updated.set()
             self._updated.clear()
 
@@ -78,7 +86,7 @@ class Stream:
 
     async def _update(self, socket: web.WebSocketResponse) -> None:
         await socket.send_str(self._greeting)
-        events_sent = rows_sent = 0
+        events_sent = rows_sent = logged = 0
         last = False
         while not last:
             async with asyncio.timeout(_PATIENCE):
@@ -90,11 +98,23 @@ class Stream:
                 events, rows = self.feed.events.after(events_sent), self._trend.after(rows_sent)
                 events_sent = events[-1][0] if events else events_sent
                 rows_sent = rows[-1][0] if rows else rows_sent
+                log, logged = "null" if logged == self._logged else self._log_rows, self._logged
                 age = None if self._shown is None else time.monotonic() - self._shown.at
                 await socket.send_str(
                     f'{{"age":{encode(age)},"state":{self._state},"trend":[{",".join(row for _, row in rows)}],'
-                    f'"events":{encode([event_document(*event) for event in events])}}}'
+                    f'"events":{encode([event_document(*event) for event in events])},"log":{log}}}'
                 )
+
+
+def _row_document(row: Row) -> dict[str, Any]:
+    return {
+        "first": row.first.time,
+        "last": row.last.time,
+        "times": row.times,
+        "level": row.last.level,
+        "station": row.last.station,
+        "message": row.message,
+    }
 
 
 def _grid_document(grid: DcGrid) -> dict[str, Any]:
@@ -110,6 +130,7 @@ def _grid_document(grid: DcGrid) -> dict[str, Any]:
                 "rating": station.rating,
                 "balancing": station.balancing,
                 "circle": station.limits.circle,
+                "measured": sorted(station.capabilities.measured),
             }
             for station in grid.stations
         ],

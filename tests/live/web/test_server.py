@@ -68,6 +68,49 @@ def test_requests_with_the_token_reach_the_inbox(server):
     for body in ('{"schedule": {"mmc3": -3e8}}', '{"hold": true}', STOP):
         assert json.loads(fetch(server, "/request", body, server.token).text) == {"accepted": True, "reason": None}
     assert server.inbox.requests == Requests(schedule={"mmc3": -3e8}, hold=True, stop=True)
+    assert {request.origin for request in server.inbox.take()[1]} == {"the page"}
+
+
+def type_in(server, text, **more):
+    body = json.dumps({"schedule": {"mmc3": text}, "unit": "MW"} | more)
+    return json.loads(fetch(server, "/request", body, server.token).text)
+
+
+def test_text_is_read_as_in_a_bench_file_and_a_bare_number_in_the_requests_unit(server):
+    with_unit = {"-300 MW": -3e8, "-0,3 GW": -3e8, "−300MW": -3e8, "150 000 kW": 1.5e8, "0.6 gw": 6e8, "40 W": 40}
+    bare = {"-300": -3e8, "–0,3": -3e5, "1.500": 1.5e6, " +,5 ": 5e5, "600.": 6e8, "0": 0}
+    for text, watts in (with_unit | bare).items():
+        assert type_in(server, text) == {"accepted": True, "reason": None, "read": {"mmc3": watts}}
+        assert server.inbox.requests.schedule == {"mmc3": watts}
+
+
+@pytest.mark.parametrize(
+    ("text", "meanings"),
+    [("1,500 kW", [1.5e6, 1.5e3]), ("-1,250 W", [-1250, -1.25]), ("1,250", [None, 1.25e6]), ("1,001", [None, 1.001e6])],
+)
+def test_following_a_hint_gives_what_was_meant_or_a_refusal_for_the_rating(server, text, meanings):
+    hints = re.findall(r'"([^"]*)"', type_in(server, text)["reason"].partition("Write")[2])
+    assert [type_in(server, hint).get("read", {}).get("mmc3") for hint in hints] == meanings
+
+
+def test_text_of_unknown_meaning_is_refused_and_logged_and_no_hint_makes_up_a_value(server):
+    for text in ("0,3 GVA", "0.3 G", "300 k", "50 %", "1.5 kA", "half", "", "3-00", "300 mw", "300 mW", "1e999", "nan"):
+        reason = type_in(server, text)["reason"]
+        (logged,) = server.inbox.take()[1]
+        assert (logged.origin, logged.refusal) == ("the page", reason)
+        for hint in re.findall(r'"([^"]*)"', reason.partition("Write")[2]):
+            assert not type_in(server, hint)["accepted"]
+    for odd in ({"unit": ""}, {"unit": 1}, {"unit": "kV"}, {"hold": True}, {"schedule": {"nobody": "1"}}):
+        assert not type_in(server, "300", **odd)["accepted"]
+    assert not type_in(server, 300)["accepted"], "a number is in watts, whatever the unit says"
+    assert server.inbox.requests == Requests()
+
+
+def test_access_tells_whether_a_token_is_good_and_logs_nothing(server):
+    for headers, control in ((server.token, True), ({"Authorization": "Bearer old"}, False)):
+        answer = json.loads(fetch(server, "/access", None, headers).text)
+        assert answer == {"control": control, "pages": 0, "max_pages": MAX_READERS}
+    assert not server.inbox.take()[1]
 
 
 @pytest.mark.parametrize("headers", [{}, {"Authorization": "Bearer wrong"}, {"Authorization": "Bearer \xfc"}])
@@ -90,6 +133,7 @@ def test_a_request_without_the_token_is_refused(server, headers):
 def test_other_origins_and_host_names_are_refused_even_with_the_token(server, headers):
     assert fetch(server, "/request", STOP, headers | server.token).status == 403
     assert fetch(server, "/", None, headers).status == fetch(server, "/stream", None, headers).status == 403
+    assert [request.kind for request in server.inbox.take()[1]] == ["refused"]
     assert server.inbox.requests == Requests()
 
 
@@ -159,6 +203,7 @@ def test_nothing_queues_for_a_stalled_reader_and_it_resumes_at_the_present(serve
             return await update(stalled)
 
     resumed = asyncio.run(asyncio.wait_for(scenario(), 60))
+    assert resumed.keys() == {"age", "state", "trend", "events", "log"}
     assert resumed["state"]["cycle"] == 3000
     assert [event["number"] for event in resumed["events"]] == list(range(3001 - EVENTS_KEPT, 3001))
 
