@@ -1,11 +1,10 @@
 // Follows the supervisor's stream, and says plainly when what is shown is no longer the present.
 
-import { setUpControl, updateControl } from "./control.js";
+import { checkAccess, setUpControl, updateControl } from "./control.js";
 import { byId, setText } from "./dom.js";
-import { eventLine } from "./table.js";
+import { showLog } from "./table.js";
 import { buildView } from "./view.js";
 
-const EVENTS_SHOWN = 200;
 // In milliseconds. Drawing is kept rare, because the browser may share its machine with the control loop.
 const DRAW_EVERY = 200;
 const RECONNECT_AFTER = 1000;
@@ -16,6 +15,8 @@ let draw = null;
 let state = null;
 let trend = [];
 let connected = false;
+let crowded = "";
+let log = null; // until it is drawn
 let cycleSeenAt = 0;
 let drawing = false;
 let drawnAt = 0;
@@ -26,12 +27,15 @@ function connect() {
   let greeted = false;
 
   // A pulled cable closes nothing, so silence counts as a close.
-  function reconnect() {
+  async function reconnect() {
     clearTimeout(silence);
     socket.onclose = socket.onmessage = null;
     socket.close();
     connected = false;
     showStaleness();
+    const access = await checkAccess();
+    const full = !greeted && access !== null && access.pages >= access.max_pages;
+    crowded = full ? `${access.pages} pages are open already, which is the most. Close one, and this one connects.` : "";
     setTimeout(connect, RECONNECT_AFTER);
   }
   socket.onclose = reconnect;
@@ -52,9 +56,9 @@ function takeBench(greeting) {
   } else if (greeting.run !== bench.run) {
     location.reload();
   }
-  // Each connection begins with the whole history.
-  trend = [];
-  byId("events").replaceChildren();
+  checkAccess();
+  crowded = "";
+  trend = []; // each connection begins with the whole history
 }
 
 function takeUpdate(update) {
@@ -62,9 +66,7 @@ function takeUpdate(update) {
   state = update.state;
   cycleSeenAt = performance.now() - 1000 * update.age;
   trend = [...trend, ...update.trend].filter(([time]) => time >= state.time - bench.trend_seconds);
-  const log = byId("events");
-  for (const event of update.events.slice(-EVENTS_SHOWN)) log.prepend(eventLine(event));
-  while (log.children.length > EVENTS_SHOWN) log.lastChild.remove();
+  log = update.log ?? log;
   redraw();
 }
 
@@ -75,17 +77,19 @@ function redraw() {
     drawing = false;
     drawnAt = performance.now();
     if (state !== null) draw(state, trend);
+    if (log !== null) showLog(log);
+    log = null;
     showStaleness();
   };
   setTimeout(() => requestAnimationFrame(frame), drawnAt + DRAW_EVERY - performance.now());
 }
 
 function staleness() {
-  if (state === null) return connected ? "Waiting for the first cycle." : "Waiting for the supervisor.";
+  if (state === null) return connected ? "Waiting for the first cycle." : crowded || "Waiting for the supervisor.";
   const age = (performance.now() - cycleSeenAt) / 1000;
   const shown = `These values are ${age.toFixed(0)} s old, and the converters may still be running.`;
   if (state.mode === "finished") return `The run has ended. ${shown}`;
-  if (!connected) return `STALE: no connection to the supervisor. ${shown}`;
+  if (!connected) return `STALE: ${crowded || "no connection to the supervisor."} ${shown}`;
   return age > Math.max(1, 3 * bench.period) ? `STALE: no new cycle from the supervisor. ${shown}` : "";
 }
 

@@ -19,9 +19,10 @@ export function circle(station) {
     trail,
     point,
   );
-  const element = html("figure", {}, plot, html("figcaption", {}, html("b", {}, station.name), share));
+  const element = html("figure", { title: station.name }, plot, html("figcaption", {}, html("b", {}, station.label), share));
   station.mark(element);
   const path = [];
+  const mark = ["i_d", "i_q"].every((signal) => station.measured.includes(signal)) ? "" : "≈";
   const scaled = (current) => Math.round((RADIUS * current) / station.circle);
 
   function update(state) {
@@ -30,7 +31,7 @@ export function circle(station) {
     setAttributes(limits, { x: -d, y: -q, width: 2 * d, height: 2 * q });
     const known = i_d !== null && i_q !== null;
     const used = Math.round((100 * Math.hypot(i_d, i_q)) / station.circle);
-    setText(share, known ? `${used} % used` : "no data");
+    setText(share, known ? `${mark}${used} % used` : "no data");
     element.classList.toggle("over", used > 100);
     setAttributes(point, { visibility: known ? "visible" : "hidden" });
     if (known) {

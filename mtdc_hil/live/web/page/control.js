@@ -1,21 +1,37 @@
-// Schedule, hold and stop. The supervisor judges each request; this only sends it and shows the answer.
+// Schedule, hold and stop. The supervisor reads and judges each request; this only sends it and shows the answer.
 
 import { byId, html, setText } from "./dom.js";
-import { parseNumber, quantity, unitOf } from "./quantities.js";
+import { exactly, unitOf } from "./quantities.js";
 
 let allowed = false;
-let held = false;
 let fading;
 
-// The token comes after the "#", which a browser never sends. It is then taken off the screen.
-function takeToken() {
+const authorisation = () => ({ Authorization: `Bearer ${encodeURIComponent(sessionStorage.getItem("token"))}` });
+
+// Shows the controls only if this run takes the token. Gives the supervisor's answer, or null if there is none.
+export async function checkAccess() {
+  // The token comes after the "#", which a browser never sends. It is then taken off the screen.
   const token = new URLSearchParams(location.hash.slice(1)).get("token");
   if (token) {
     sessionStorage.setItem("token", token);
     history.replaceState(null, "", location.pathname);
   }
-  document.body.classList.toggle("in-control", allowed && sessionStorage.getItem("token") !== null);
-  setText(byId("read-only"), allowed ? "read-only: no token" : "read-only");
+  try {
+    const response = await fetch("access", { headers: authorisation(), signal: AbortSignal.timeout(10000) });
+    const access = await response.json();
+    showAccess(access.control === true);
+    return access;
+  } catch {
+    return null;
+  }
+}
+
+function showAccess(control) {
+  const why = sessionStorage.getItem("token") === null ? "no token" : "old or wrong token";
+  document.body.classList.toggle("in-control", control && allowed);
+  setText(byId("read-only"), allowed ? `read-only: ${why}` : "read-only");
+  setText(byId("access"), allowed && !control ? "To steer, open the whole address that this run printed." : "");
+  if (!control) byId("confirm").close();
 }
 
 function show(text, accepted) {
@@ -26,16 +42,18 @@ function show(text, accepted) {
   fading = setTimeout(() => setText(answer, ""), accepted ? 5000 : 20000);
 }
 
-async function ask(request, what) {
+// `inWords` says what was accepted, from the powers as the supervisor read them.
+async function ask(request, what, inWords = () => what) {
   try {
     const response = await fetch("request", {
       method: "POST",
-      headers: { Authorization: `Bearer ${sessionStorage.getItem("token")}`, "Content-Type": "application/json" },
+      headers: { ...authorisation(), "Content-Type": "application/json" },
       body: JSON.stringify(request),
       signal: AbortSignal.timeout(10000),
     });
-    const { accepted, reason } = await response.json();
-    show(accepted ? `Accepted: ${what}` : `Refused: ${reason}`, accepted);
+    const { accepted, reason, read } = await response.json();
+    show(accepted ? `Accepted: ${inWords(read)}` : `Refused: ${reason}`, accepted);
+    if (response.status === 401) showAccess(false);
     return accepted;
   } catch {
     show(`No answer to "${what}". It may or may not have been taken.`, false);
@@ -45,10 +63,11 @@ async function ask(request, what) {
 
 export function setUpControl(bench) {
   allowed = bench.control;
-  takeToken();
-  addEventListener("hashchange", takeToken);
+  addEventListener("hashchange", checkAccess);
   const dialog = byId("confirm");
-  byId("hold").onclick = () => ask({ hold: !held }, held ? "resume" : "hold");
+  // Two buttons, so that a second click never does the opposite of the first.
+  byId("hold").onclick = () => ask({ hold: true }, "hold");
+  byId("resume").onclick = () => ask({ hold: false }, "resume");
   byId("stop").onclick = () => dialog.showModal();
   byId("keep").onclick = () => dialog.close();
   byId("really-stop").onclick = () => {
@@ -59,26 +78,33 @@ export function setUpControl(bench) {
 
 // Nobody should steer by stale data, but a stop stays possible until the run has ended.
 export function updateControl(state, stale) {
-  held = state?.hold ?? false;
-  setText(byId("hold"), held ? "Resume" : "Hold");
-  for (const button of document.querySelectorAll("#hold, form button")) button.toggleAttribute("disabled", stale);
+  for (const button of document.querySelectorAll("form button")) button.toggleAttribute("disabled", stale);
+  byId("hold").toggleAttribute("disabled", stale || state.hold);
+  byId("resume").toggleAttribute("disabled", stale || !state.hold);
   byId("stop").toggleAttribute("disabled", state?.mode === "finished");
 }
 
 export function scheduleForm(grid, station) {
-  const { factor, symbol } = unitOf(grid, "W");
-  const input = html("input", { autocomplete: "off", "aria-label": `New schedule of ${station.name} in ${symbol}` });
-  const form = html("form", {}, input, html("span", {}, symbol), html("button", {}, "Set"));
+  const { symbol } = unitOf(grid, "W");
+  const input = html("input", {
+    autocomplete: "off",
+    autocapitalize: "off",
+    spellcheck: false,
+    "aria-label": `New schedule of ${station.name} in ${symbol}`,
+  });
+  const unit = html("span", {}, symbol);
+  const form = html("form", {}, input, unit, html("button", {}, "Set"));
+  // A typed unit takes the place of the one beside the field.
+  const showUnit = () => unit.classList.toggle("replaced", /\p{L}\s*$/u.test(input.value));
+  input.oninput = showUnit;
   form.onsubmit = async (event) => {
     event.preventDefault();
-    try {
-      // Rounded, or 0.3 kW could come out a hair above a rating of 300 W.
-      const power = Number((parseNumber(input.value) * factor).toPrecision(15));
-      const what = `${station.name} to ${quantity(grid, "W", power)}`;
-      if (await ask({ schedule: { [station.name]: power } }, what)) input.value = "";
-    } catch (error) {
-      show(`Not sent: ${error.message}.`, false);
-    }
+    const typed = input.value;
+    if (typed.trim() === "") return; // as at the second half of a double click
+    const request = { schedule: { [station.name]: typed }, unit: symbol };
+    const inWords = (read) => `${station.name} to ${exactly(grid, "W", read[station.name])}`;
+    if ((await ask(request, `${station.name} to ${typed}`, inWords)) && input.value === typed) input.value = "";
+    showUnit();
   };
   return form;
 }

@@ -1,86 +1,99 @@
 // One grid's stations, junctions and lines, with their flows. Each maker gives an element and its `update`.
 
-import { setAttributes, setText, svg } from "./dom.js";
-import { layOut, passesCell } from "./layout.js";
-import { quantity } from "./quantities.js";
+import { html, setAttributes, setText, svg, textWidth } from "./dom.js";
+import { layOut } from "./layout.js";
+import { NAME_WIDTH } from "./names.js";
+import { calculated, quantity, reading } from "./quantities.js";
+import { boundsOf, route } from "./routes.js";
 
-const BOX = { width: 124, height: 64 };
-const MARGIN = 22;
-const MAX_NAME = 14;
+const BOX = { width: NAME_WIDTH + 10, height: 62 };
+const PITCH = { x: 220, y: 132 };
+const MARGIN = 6;
+const SCALES = { least: 0.8, planned: 0.84, most: 1.15 }; // below the least, it scrolls
 
-const shorten = (name) => ([...name].length > MAX_NAME ? `${[...name].slice(0, MAX_NAME - 1).join("")}…` : name);
-
-export function diagram(grid) {
+export function diagram(grid, labels) {
   const names = [...grid.stations.map((station) => station.name), ...grid.junctions];
   const edges = grid.lines.map((line) => [names.indexOf(line.from), names.indexOf(line.to)]);
-  const cells = layOut(names.length, edges);
-  const pitch = names.length > 9 ? { x: 196, y: 112 } : { x: 280, y: 160 };
-  const points = cells.map(({ x, y }) => ({ x: x * pitch.x, y: y * pitch.y }));
+  const lines = grid.lines.map((line) => cable(grid, line));
+  const stations = grid.stations.map((station) => box(grid, station));
+  const nodes = [...stations, ...grid.junctions.map((name) => junction(name, labels.get(name)))];
+  const labelSize = { width: textWidth(calculated(grid, "A", 6 * grid.scales.A[0])), height: 15 };
+  const layers = [...lines.map((line) => line.wire), ...[...lines, ...nodes].map((part) => part.element)];
+  const picture = svg("svg", { class: "diagram", role: "img", "aria-label": "The DC grid" }, ...layers);
+  const element = html("div", { class: "scroll" }, picture);
+  let columns = 0;
 
-  const pairs = edges.map((edge) => [...edge].sort().join());
-  const lines = grid.lines.map((line, i) => {
-    const [from, to] = edges[i];
-    // Lines between the same two nodes fan out, and a line that would run through a third node goes round it.
-    const twins = pairs.flatMap((pair, j) => (pair === pairs[i] ? [j] : []));
-    const bow = (twins.indexOf(i) - (twins.length - 1) / 2) * 48 + (passesCell(cells[from], cells[to]) ? 52 : 0);
-    return cable(grid, line, points[from], points[to], from < to ? bow : -bow);
-  });
-  const stations = grid.stations.map((station, i) => box(grid, station, points[i]));
-  const junctions = grid.junctions.map((name, i) => junction(name, points[grid.stations.length + i]));
-
-  const [left, top] = [BOX.width / 2 + MARGIN, BOX.height / 2 + MARGIN];
-  const width = Math.max(...points.map((point) => point.x)) + 2 * left;
-  const height = Math.max(...points.map((point) => point.y)) + 2 * top;
-  const element = svg(
-    "svg",
-    { class: "diagram", viewBox: `${-left} ${-top} ${width} ${height}`, role: "img", "aria-label": "The DC grid" },
-    ...lines.map((line) => line.element),
-    ...junctions,
-    ...stations.map((station) => station.element),
-  );
-  element.style.maxWidth = `${1.25 * width}px`;
-  return { element, update: (state) => [...lines, ...stations].forEach((part) => part.update(state)) };
-}
-
-function cable(grid, line, a, b, bow) {
-  const angle = Math.atan2(b.y - a.y, b.x - a.x);
-  const middle = { x: (a.x + b.x) / 2 - bow * Math.sin(angle), y: (a.y + b.y) / 2 + bow * Math.cos(angle) };
-  const handle = `${2 * middle.x - (a.x + b.x) / 2} ${2 * middle.y - (a.y + b.y) / 2}`;
-  const path = svg("path", { class: "wire", d: `M${a.x} ${a.y}Q${handle} ${b.x} ${b.y}` });
-  const arrow = svg("path", { class: "arrow", d: "M-7 -7L8 0L-7 7z" });
-  const upright = Math.abs(b.y - a.y) > 0;
-  const label = svg("text", upright ? { x: middle.x + 12, y: middle.y + 4 } : { x: middle.x, y: middle.y - 11 });
-  if (!upright) label.classList.add("centred");
-  const title = line.i_max === null ? line.name : `${line.name}, at most ${quantity(grid, "A", line.i_max)}`;
-  const element = svg("g", { class: "line" }, svg("title", {}, title), path, arrow, label);
-  const [scale] = grid.scales.A;
+  function arrange() {
+    const cells = layOut(names.length, edges, columns);
+    let [areas, wires] = [null, null];
+    // The nodes move apart until every label has a place.
+    for (let spread = 1; wires === null; spread *= 1.1) {
+      areas = cells.map(({ x, y }, i) => ({ x: x * PITCH.x * spread, y: y * PITCH.y * spread, ...nodes[i].size }));
+      wires = route(areas, edges, labelSize);
+    }
+    areas.forEach(({ x, y }, i) => setAttributes(nodes[i].element, { transform: `translate(${x} ${y})` }));
+    wires.forEach((wire, i) => lines[i].follow(wire));
+    const bounds = boundsOf([...areas, ...wires.flatMap((wire) => [wire.bounds, wire.arrow, wire.label])]);
+    const [width, height] = [bounds.width + 2 * MARGIN, bounds.height + 2 * MARGIN];
+    setAttributes(picture, { viewBox: `${bounds.x - width / 2} ${bounds.y - height / 2} ${width} ${height}` });
+    Object.assign(picture.style, { minWidth: `${SCALES.least * width}px`, maxWidth: `${SCALES.most * width}px` });
+  }
 
   function update(state) {
-    const current = state.lines[line.name]?.current ?? null;
-    const size = Math.abs(current ?? 0);
-    const degrees = (angle * 180) / Math.PI + (current < 0 ? 180 : 0);
-    setText(label, quantity(grid, "A", current === null ? null : size));
-    setAttributes(path, { "stroke-width": (1.5 + 4 * Math.min(size / scale, 1)).toFixed(1) });
-    setAttributes(arrow, {
-      transform: `translate(${middle.x} ${middle.y}) rotate(${degrees})`,
-      visibility: size > 1e-3 * scale ? "visible" : "hidden",
-    });
-    element.classList.toggle("over", line.i_max !== null && size > line.i_max);
+    const room = element.clientWidth / SCALES.planned - BOX.width - 2 * MARGIN;
+    const fitting = Math.max(Math.floor(room / PITCH.x) + 1, 2);
+    if (fitting !== columns) {
+      columns = fitting;
+      arrange();
+    }
+    for (const part of [...lines, ...stations]) part.update(state);
   }
   return { element, update };
 }
 
-function box(grid, station, { x, y }) {
-  const [left, top] = [-BOX.width / 2, -BOX.height / 2];
-  const power = svg("text", { class: "power centred", y: 8 });
-  const detail = svg("text", { class: "detail centred", y: 24 });
+function cable(grid, line) {
+  const title = line.i_max === null ? line.name : `${line.name}, at most ${quantity(grid, "A", line.i_max)}`;
+  const wire = svg("path", { class: "wire" }, svg("title", {}, title));
+  const arrow = svg("path", { class: "arrow", d: "M-7 -6L7 0L-7 6z" });
+  const label = svg("text");
+  const element = svg("g", { class: "line" }, svg("title", {}, title), arrow, label);
+  const [scale] = grid.scales.A;
+  let place;
+
+  function follow({ path, arrow: at, label: { x, y, width } }) {
+    place = at;
+    const side = Math.sign(x - at.x);
+    setAttributes(wire, { d: path });
+    setAttributes(label, { x: x - (side * width) / 2, y: y + 4, "text-anchor": ["end", "middle", "start"][side + 1] });
+  }
+
+  function update(state) {
+    const current = state.lines[line.name]?.current ?? null;
+    const size = Math.abs(current ?? 0);
+    setText(label, calculated(grid, "A", current === null ? null : size));
+    setAttributes(wire, { "stroke-width": (1.5 + 4 * Math.min(size / scale, 1)).toFixed(1) });
+    setAttributes(arrow, {
+      transform: `translate(${place.x} ${place.y}) rotate(${place.degrees + (current < 0 ? 180 : 0)})`,
+      visibility: size > 1e-3 * scale ? "visible" : "hidden",
+    });
+    for (const part of [wire, element]) part.classList.toggle("over", line.i_max !== null && size > line.i_max);
+  }
+  return { wire, element, follow, update };
+}
+
+const centred = ({ width, height }) => ({ x: -width / 2, y: -height / 2, width, height });
+
+function box(grid, station) {
+  const { x, y } = centred(BOX);
+  const power = svg("text", { class: "power", y: 8 });
+  const detail = svg("text", { class: "detail", y: 24 });
   const element = svg(
     "g",
-    { class: "node", transform: `translate(${x} ${y})` },
+    { class: "node" },
     svg("title", {}, station.name),
-    svg("rect", { class: "body", x: left, y: top, ...BOX, rx: 8 }),
-    svg("rect", { x: left + 10, y: top - 2, width: BOX.width - 20, height: 5, rx: 2.5, fill: station.colour }),
-    svg("text", { class: "name centred", y: -12 }, shorten(station.name)),
+    svg("rect", { class: "body", ...centred(BOX), rx: 8 }),
+    svg("rect", { x: x + 10, y: y - 1, width: BOX.width - 20, height: 5, rx: 2.5, fill: station.colour }),
+    svg("text", { class: "name", y: -12 }, station.label),
     power,
     detail,
   );
@@ -89,15 +102,15 @@ function box(grid, station, { x, y }) {
   function update(state) {
     const { health, p_dc, u_dc } = state.stations[station.name];
     setAttributes(element, { "data-health": health });
-    setText(power, quantity(grid, "W", p_dc));
+    setText(power, reading(grid, "W", p_dc, station.measured.includes("p_dc")));
     setText(detail, health === "good" ? quantity(grid, "V", u_dc) : health.toUpperCase());
     detail.classList.toggle("over", u_dc !== null && (u_dc < grid.band[0] || u_dc > grid.band[1]));
   }
-  return { element, update };
+  return { element, size: BOX, update };
 }
 
-function junction(name, { x, y }) {
-  const label = svg("text", { x: 10, y: -10 }, shorten(name));
-  const parts = [svg("title", {}, name), svg("circle", { r: 7 }), label];
-  return svg("g", { class: "junction", transform: `translate(${x} ${y})` }, ...parts);
+function junction(name, label) {
+  const size = { width: textWidth(label) + 14, height: 24 };
+  const parts = [svg("title", {}, name), svg("rect", { ...centred(size), rx: 12 }), svg("text", { y: 4 }, label)];
+  return { element: svg("g", { class: "junction" }, ...parts), size };
 }

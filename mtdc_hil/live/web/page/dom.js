@@ -23,3 +23,8 @@ export function setAttributes(element, attributes) {
 export function setText(element, text) {
   if (element.textContent !== text) element.textContent = text;
 }
+
+const ruler = document.createElement("canvas").getContext("2d");
+ruler.font = "12px system-ui, sans-serif"; // that of names and line currents in style.css
+
+export const textWidth = (text) => ruler.measureText(text).width;

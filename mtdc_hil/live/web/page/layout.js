@@ -1,4 +1,4 @@
-// Gives each node a cell of a lattice, so that no two labels can overlap. Simulated annealing then shortens the
+// Gives each node a cell of a lattice, so that no two can overlap. Simulated annealing then shortens the
 // lines and removes crossings. It is seeded, so a bench always looks the same.
 
 const MOVES_PER_NODE = 4000;
@@ -8,13 +8,17 @@ const gcd = (a, b) => (b ? gcd(b, a % b) : a);
 const side = (a, b, c) => Math.sign((b.x - a.x) * (c.y - a.y) - (b.y - a.y) * (c.x - a.x));
 const cross = (a, b, c, d) => side(a, b, c) * side(a, b, d) < 0 && side(c, d, a) * side(c, d, b) < 0;
 
-// Whether a straight line between two cells runs through the middle of a third.
-export const passesCell = (a, b) => gcd(Math.abs(a.x - b.x), Math.abs(a.y - b.y)) > 1;
+// What it costs that a line passes other cells. Between the rows there is room to go round them, but hardly on a slant.
+function detour(a, b) {
+  const [across, down] = [Math.abs(a.x - b.x), Math.abs(a.y - b.y)];
+  if (down > 2 || (down === 2 && across > 1)) return 30;
+  return gcd(across, down) > 1 ? 4 : 0;
+}
 
 // `edges` are pairs of node numbers. Gives {x, y} for each node, counted from 0.
-export function layOut(count, edges) {
-  const columns = count <= 3 ? count : Math.ceil(Math.sqrt(count * 1.25));
-  const rows = count <= 3 ? 2 : count <= 6 ? 3 : Math.ceil((count * 1.25) / columns);
+export function layOut(count, edges, mostColumns) {
+  const columns = Math.min(count <= 3 ? count : Math.ceil(Math.sqrt(count * 1.25)), mostColumns);
+  const rows = Math.max(Math.ceil((count * 1.25) / columns), count <= 3 ? 2 : 3);
   // The first `count` cells hold the nodes, and the rest are free.
   const cells = Array.from({ length: columns * rows }, (_, i) => ({ x: i % columns, y: Math.floor(i / columns) }));
   const edgesAt = cells.map((_, node) => edges.filter((edge) => edge.includes(node)));
@@ -22,7 +26,7 @@ export function layOut(count, edges) {
   function cost([from, to]) {
     const [a, b] = [cells[from], cells[to]];
     // The screen is wide, so a step down costs a little more than a step across.
-    let total = (a.x - b.x) ** 2 + 1.1 * (a.y - b.y) ** 2 + (passesCell(a, b) ? 4 : 0);
+    let total = (a.x - b.x) ** 2 + 1.1 * (a.y - b.y) ** 2 + detour(a, b);
     for (const [c, d] of edges) if (cross(a, b, cells[c], cells[d])) total += 3;
     return total;
   }

@@ -17,12 +17,13 @@ export function quantity(grid, unit, value) {
   return `${signed(value / factor, decimals)} ${symbol}`;
 }
 
-// A typed number, with a decimal point or comma. Throws where it could be read in two ways.
-export function parseNumber(typed) {
-  const text = typed.trim().replace(/^[−–]/, "-");
-  if (/^[+-]?[1-9]\d{0,2},\d{3}$/.test(text)) {
-    throw new Error(`"${text}" can be read in two ways. Write ${text.replace(",", "")} or ${text.replace(",", ".")}`);
-  }
-  if (!/^[+-]?(\d+([.,]\d*)?|[.,]\d+)$/.test(text)) throw new Error(`"${text}" is not a number. Leave out the unit`);
-  return Number(text.replace(",", "."));
+export const calculated = (grid, unit, value) => (value === null ? "" : "≈") + quantity(grid, unit, value);
+
+export const reading = (grid, unit, value, isMeasured) => (isMeasured ? quantity : calculated)(grid, unit, value);
+
+// With more digits than `quantity` where the value has them.
+export function exactly(grid, unit, value) {
+  const { factor, decimals, symbol } = unitOf(grid, unit);
+  const needed = (value / factor).toFixed(10).replace(/0+$/, "").split(".")[1].length;
+  return `${signed(value / factor, Math.max(decimals, needed))} ${symbol}`;
 }

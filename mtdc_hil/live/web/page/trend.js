@@ -6,14 +6,14 @@ import { signed, unitOf } from "./quantities.js";
 const PAD = { left: 48, right: 12, top: 8, bottom: 20 };
 const SHORTEST_SPAN = 10;
 
-export function powerTrend(grid) {
+export function powerTrend(grid, of) {
   const least = 0.05 * grid.scales.W[0];
   const series = [{ column: 2, dashed: true }, { column: 1 }];
-  return chart(grid, "Power", "dashed: schedule", "W", series, [-least, least]);
+  return chart(grid, `Power${of}`, "dashed: schedule", "W", series, [-least, least]);
 }
 
-export function voltageTrend(grid) {
-  return chart(grid, "DC voltage", "shaded: outside the band", "V", [{ column: 3 }], grid.band, true);
+export function voltageTrend(grid, of) {
+  return chart(grid, `DC voltage${of}`, "shaded: outside the band", "V", [{ column: 3 }], grid.band, true);
 }
 
 function ticks(low, high, count) {

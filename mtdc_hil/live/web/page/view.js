@@ -3,41 +3,46 @@
 import { circle } from "./circle.js";
 import { diagram } from "./diagram.js";
 import { byId, html, setAttributes, setText } from "./dom.js";
+import { labelsOf } from "./names.js";
 import { quantity } from "./quantities.js";
 import { stationRow } from "./table.js";
 import { powerTrend, voltageTrend } from "./trend.js";
 
 const COLOURS = ["#1668c7", "#d9730d", "#12866f", "#9147c9", "#c23b7a", "#7a6a1c", "#1b9bc2", "#5b6577"];
+const SMALL_GRID = 6; // nodes; a larger diagram would push the table off the screen
 
 export function buildView(bench, redraw) {
   const stations = bench.grids.flatMap((grid) => grid.stations);
+  const labels = labelsOf([...stations.map((station) => station.name), ...bench.grids.flatMap((grid) => grid.junctions)]);
   stations.forEach((station, index) => {
     const colour = stations.length <= COLOURS.length ? COLOURS[index] : `hsl(${(210 + 137.5 * index) % 360} 65% 42%)`;
-    Object.assign(station, { index, colour, picked: false, mark: marker(station, redraw) });
+    const label = labels.get(station.name);
+    Object.assign(station, { index, label, colour, picked: false, mark: marker(station, redraw) });
   });
   setText(byId("bench"), bench.name);
-  document.body.classList.toggle("many", stations.length > 9);
+  const several = bench.grids.length > 1;
+  document.body.classList.toggle("table-first", several || labels.size > SMALL_GRID);
 
   const [parts, charts] = [[], []];
   for (const [number, grid] of bench.grids.entries()) {
-    const picture = diagram(grid);
-    const trends = [powerTrend(grid), voltageTrend(grid)];
-    const title = bench.grids.length > 1 ? `Grid ${number + 1} ` : "Grid ";
-    const heading = html("h2", {}, title, html("small", {}, quantity(grid, "V", grid.u_dc)));
-    const card = html("section", { class: "card picture" }, heading, picture.element);
-    const size = grid.stations.length + grid.junctions.length > 9 ? "grid large" : "grid";
-    byId("grids").append(html("div", { class: size }, card, ...trends.map((trend) => trend.element)));
+    const picture = diagram(grid, labels);
+    const trends = [powerTrend, voltageTrend].map((trend) => trend(grid, several ? `, grid ${number + 1}` : ""));
+    const hint = html("small", {}, `${quantity(grid, "V", grid.u_dc)}; ≈ calculated, not measured`);
+    const heading = html("h2", {}, several ? `Grid ${number + 1} ` : "Grid ", hint);
+    byId("pictures").append(html("section", { class: "card picture" }, heading, picture.element));
+    byId("trends").append(...trends.map((trend) => trend.element));
     const rows = grid.stations.map((station) => stationRow(grid, station));
     const circles = grid.stations.map(circle);
     byId("stations").append(...rows.map((row) => row.element));
+    byId("notes").append(...rows.map((row) => row.note));
     byId("circles").append(...circles.map((figure) => figure.element));
     parts.push(picture, ...rows, ...circles);
     charts.push(...trends);
   }
 
   return (state, trend) => {
-    for (const chart of charts) chart.draw(trend);
     for (const part of parts) part.update(state);
+    for (const chart of charts) chart.draw(trend);
     drawHeader(state);
   };
 }
