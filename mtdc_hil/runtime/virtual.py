@@ -1,16 +1,14 @@
-"""The controller and a simulated bench in virtual time, joined by the same bytes that a wire would carry."""
+"""The cycle loop in virtual time, on simulated boards that are reached in memory under the bench's own profiles."""
 
 from collections.abc import Iterable
 
-from firmware_interface.board import NoAnswer, RegisterError
-from firmware_interface.codec import CodecError, Command, decode_command, decode_status, encode_command
-from firmware_interface.register_map import COMMAND_BLOCK, STATUS_BLOCK
-from mtdc_hil.control.controller import Controller
 from mtdc_hil.control.decision import Cycle, Observer
 from mtdc_hil.control.inbox import RequestInbox
-from mtdc_hil.control.snapshot import Reading, Snapshot
+from mtdc_hil.devices.memory import memory_links
 from mtdc_hil.grid.bench import Bench
 from mtdc_hil.plant.simulation import Simulation
+from mtdc_hil.runtime.clocks import VirtualClock
+from mtdc_hil.runtime.cycle_loop import CycleLoop
 
 
 class VirtualRig:
@@ -35,23 +33,17 @@ class VirtualRig:
         return self.simulation.time
 
     def restart_supervisor(self) -> None:
-        """Put a new controller, which knows nothing of the old one's commands, in its place."""
-        self._controller = Controller(self.bench)
-        self._cycles = 0
-        self._read_back = frozenset(self.bench.stations)
-        self._busy_until = dict.fromkeys(self.bench.stations, 0.0)
-        self._errors: dict[str, str] = {}
+        """Put a new one, which knows nothing of the old one's commands, in its place."""
+        self._clock = clock = VirtualClock(self.bench.supervisor.period, lambda: self.simulation.time)
+        self._loop = CycleLoop(
+            self.bench, memory_links(self.bench, self.simulation.boards, clock.sleep), clock, self.inbox
+        )
 
     def exchange(self) -> Cycle:
-        """Read, decide and write, with no time passing."""
-        readings = {name: self._read(name) for name in self.bench.stations}
-        snapshot = Snapshot(self.time, readings, *self.inbox.take())
-        decision = self._controller.step(snapshot)
-        self._read_back = decision.read_back
-        for name, command in decision.commands.items():
-            self._write(name, command)
-        cycle = Cycle(self._cycles, snapshot, decision)
-        self._cycles += 1
+        """Read, decide and write, with no time passing. No hardware is at stake, so a bug is raised at once."""
+        self._clock.run(self._clock.next_cycle())
+        cycle = self._clock.run(self._loop.cycle())
+        self._loop.bugs.raise_first()
         for observer in self.observers:
             observer.observe(cycle)
         return cycle
@@ -67,27 +59,3 @@ class VirtualRig:
         for _ in range(round(seconds / self.bench.supervisor.period) - 1):
             self.step()
         return self.step()
-
-    def _read(self, name: str) -> Reading:
-        if self.time < self._busy_until[name]:
-            return Reading(error=self._errors.pop(name, None))
-        board, command = self.simulation.boards[name], None
-        try:
-            status = decode_status(board.read_registers(STATUS_BLOCK.address, STATUS_BLOCK.count))
-            if name in self._read_back:
-                command = decode_command(board.read_registers(COMMAND_BLOCK.address, COMMAND_BLOCK.count))
-        except (NoAnswer, RegisterError, CodecError) as error:
-            self._note_failure(name, error)
-            return Reading(error=self._errors.pop(name))
-        return Reading(status, 0.0, command, self._errors.pop(name, None))
-
-    def _write(self, name: str, command: Command) -> None:
-        try:
-            self.simulation.boards[name].write_registers(COMMAND_BLOCK.address, encode_command(command))
-        except (NoAnswer, RegisterError, CodecError) as error:
-            self._note_failure(name, error)
-
-    def _note_failure(self, name: str, error: Exception) -> None:
-        if isinstance(error, NoAnswer):
-            self._busy_until[name] = self.time + self.bench.supervisor.timeout - 1e-9
-        self._errors[name] = str(error) or "no answer"

@@ -1,9 +1,12 @@
 """A supervised simulation in virtual time, with everything that happened on it."""
 
+from functools import partial
+
 import numpy as np
 
 from mtdc_hil.control.decision import Mode
 from mtdc_hil.control.inbox import RequestInbox
+from mtdc_hil.control.snapshot import Reading
 from mtdc_hil.plant.simulation import Simulation
 from mtdc_hil.runtime.virtual import VirtualRig
 from tests.support.benches import FOUR_TERMINAL, bench_from, edited
@@ -37,6 +40,24 @@ class Supervised(VirtualRig):
         super().__init__(bench, simulation=Simulation(bench, **plant), inbox=inbox)
         self.apply = self.simulation.apply
         self.cycles, self.samples = [], []
+
+    def restart_supervisor(self):
+        super().restart_supervisor()
+        self._delivered, self._busy_until = {}, dict.fromkeys(self.bench.stations, 0.0)
+        for name, poller in self._loop.pollers.items():
+            poller.collect = partial(self._collect, name, poller.collect)
+
+    def _collect(self, name, collect, now):
+        self._delivered[name] = collect(now)
+        return self._read(name)
+
+    def _read(self, name):
+        """What the controller gets of this cycle's reading. A subclass can spoil it or delay it."""
+        return Reading() if self.time < self._busy_until[name] else self._delivered[name]
+
+    @property
+    def _cycles(self):
+        return self._loop.cycles
 
     def step(self):
         self.cycles.append(super().step())
