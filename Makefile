@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN := $(VENV)/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: demo install test lint bench soak wheel-check
+.PHONY: demo install test lint bench soak wheel-check lowest-check
 
 demo: install
 	$(BIN)/mtdc-hil demo
@@ -29,6 +29,9 @@ soak: $(VENV)/installed-dev
 
 wheel-check: $(VENV)/installed-dev
 	$(BIN)/python .ci/check_installs.py
+
+lowest-check: $(VENV)/installed-dev
+	$(BIN)/python .ci/check_installs.py --lowest
 
 $(VENV)/pyvenv.cfg:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed. Name one, as in: make demo PYTHON=python3.12")'
