@@ -1,13 +1,16 @@
 """The pytest plugin's options and fixtures. Every pytest run loads this file, so it imports the rest only on use."""
 
-from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from collections.abc import Generator, Iterator
+from typing import TYPE_CHECKING, Any
 
 import pytest
 
 if TYPE_CHECKING:
+    from mtdc_hil.pytest_plugin.account import Account
     from mtdc_hil.pytest_plugin.benches import SimulatedDevices, SupervisedBench
     from mtdc_hil.pytest_plugin.lab import Lab
+
+_ACCOUNTS: "pytest.StashKey[list[Account]]" = pytest.StashKey()
 
 
 def pytest_addoption(parser: pytest.Parser) -> None:
@@ -29,6 +32,18 @@ def pytest_configure(config: pytest.Config) -> None:
         raise pytest.UsageError("--mtdc-allow-unstable needs --mtdc-live. A simulated bench runs without it.")
 
 
+@pytest.hookimpl(hookwrapper=True)
+def pytest_runtest_makereport(item: pytest.Item) -> Generator[None, Any, None]:
+    report = (yield).get_result()
+    for account in item.stash.get(_ACCOUNTS, []):
+        # As part of the failure, it also reaches the JUnit file.
+        if report.failed and hasattr(report.longrepr, "addsection"):
+            report.longrepr.addsection("mtdc-hil: the run", account.tell())
+        if report.when == "teardown":
+            account.discard_untold()
+            item.stash[_ACCOUNTS] = []  # pytest keeps every item, and this holds the test's whole history
+
+
 def pytest_terminal_summary(terminalreporter: "pytest.TerminalReporter") -> None:
     """pytest gives the reason for a skip only when asked, and a green live run must not hide what it left out."""
     if not terminalreporter.config.getoption("mtdc_live"):
@@ -45,16 +60,16 @@ def pytest_terminal_summary(terminalreporter: "pytest.TerminalReporter") -> None
 
 
 @pytest.fixture(scope="session")
-def _mtdc_lab(pytestconfig: pytest.Config) -> "Lab":
+def _mtdc_lab(pytestconfig: pytest.Config, tmp_path_factory: pytest.TempPathFactory) -> "Lab":
     from mtdc_hil.pytest_plugin.lab import Lab
 
-    return Lab(pytestconfig)
+    return Lab(pytestconfig, tmp_path_factory.mktemp("mtdc-records"))
 
 
 @pytest.fixture
 def mtdc_bench(_mtdc_lab: "Lab", request: pytest.FixtureRequest) -> Iterator["SupervisedBench"]:
     """The bench under its supervisor: simulated in virtual time, or with --mtdc-live on the devices of its file."""
-    yield from _mtdc_lab.supervised(request.node)
+    yield from _mtdc_lab.supervised(request.node, request.node.stash.setdefault(_ACCOUNTS, []))
 
 
 @pytest.fixture

@@ -11,10 +11,9 @@ from mtdc_hil.plant.events import Deviations
 from mtdc_hil.reading.spelling import quoted, suggest
 from mtdc_hil.scenarios.file.incidents import incident_on
 from mtdc_hil.scenarios.file.names import by_name
-from mtdc_hil.scenarios.incidents import KINDS, Incident
+from mtdc_hil.scenarios.incidents import KINDS, UNITS, Incident
 from mtdc_hil.scenarios.testbed.timeline import TimedSimulation
 
-_UNITS = {"power": "W", "load": "var", "resistance": "ohm"}
 _PLANT_KEYS = ("resistance", "voltage_gain", "noise", "slowness", "stopped", "seed")
 
 
@@ -36,7 +35,7 @@ def incident_of(bench: Bench, do: str, lasts: object, keys: Mapping[str, object]
     for needed in (kind.target, kind.value if kind.needs_value else None):
         if needed and needed not in keys:
             raise InputError(f'"{do}" needs a {needed}. Add {needed}=...')
-    value = _number(kind.value, keys.get(kind.value, 0), f"a number in {_UNITS[kind.value]}") if kind.value else 0.0
+    value = _number(kind.value, keys.get(kind.value, 0), f"a number in {UNITS[kind.value]}") if kind.value else 0.0
     span = None if lasts is None else seconds_of("lasts", lasts)
     return incident_on(bench, do, keys.get(kind.target or ""), value, span)
 

@@ -1,8 +1,11 @@
 """What a pytest session knows of its bench, and the setting up and taking down of each test's fixture."""
 
+import itertools
 import os
+import re
 from collections.abc import Generator, Iterator
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 import pytest
@@ -14,6 +17,7 @@ from mtdc_hil.control.inbox import RequestInbox
 from mtdc_hil.errors import DeviceError, InputError
 from mtdc_hil.files.bench import load_bench
 from mtdc_hil.grid.bench import Bench
+from mtdc_hil.pytest_plugin.account import Account
 from mtdc_hil.pytest_plugin.arguments import plant_of
 from mtdc_hil.pytest_plugin.benches import LiveBench, SafeStops, SimulatedDevices, SupervisedBench
 from mtdc_hil.pytest_plugin.ending import ending_in_order
@@ -25,15 +29,17 @@ from mtdc_hil.scenarios.testbed.virtual import VirtualTestbed
 
 
 class Lab:
-    def __init__(self, config: pytest.Config) -> None:
+    def __init__(self, config: pytest.Config, records: Path) -> None:
         self._config = config
+        self._records, self._numbers = records, itertools.count(1)
         self._start: bool = config.getoption("mtdc_start")
         self._trouble: str | None = None  # how an earlier live test left the bench
         with failing_plainly():
             self._bench = _chosen_bench(config)
 
-    def supervised(self, test: pytest.Item) -> Iterator[SupervisedBench]:
-        fixture = self._live(test) if self._config.getoption("mtdc_live") else self._virtual(test)
+    def supervised(self, test: pytest.Item, accounts: list[Account]) -> Iterator[SupervisedBench]:
+        """The account of the run is added to `accounts`, for the test's report."""
+        fixture = (self._live if self._config.getoption("mtdc_live") else self._virtual)(test, accounts)
         # pytest drops a test's remaining teardowns when one of them is interrupted.
         self._config.add_cleanup(fixture.close)
         with failing_plainly():
@@ -45,21 +51,24 @@ class Lab:
             testbed.call(meter.begin)
             yield SimulatedDevices(testbed, meter)
 
-    def _virtual(self, test: pytest.Item) -> Generator[SupervisedBench, None, None]:
+    def _virtual(self, test: pytest.Item, accounts: list[Account]) -> Generator[SupervisedBench, None, None]:
         bench, keys = self._bench, {"stopped": self._start, **_plant_keys(test)}
-        with VirtualTestbed(bench, plant_of(bench, keys), RequestInbox(bench, start=keys["stopped"])) as testbed:
-            meter = PlantMeter(testbed)
+        testbed = VirtualTestbed(bench, plant_of(bench, keys), RequestInbox(bench, start=keys["stopped"]))
+        meter = PlantMeter(testbed)
+        accounts.append(account := Account(testbed, meter, self._record_of(test)))
+        with account.kept(virtual=True), testbed:
             yield SupervisedBench(testbed, meter, _take_over(testbed, meter))
 
-    def _live(self, test: pytest.Item) -> Generator[SupervisedBench, None, None]:
+    def _live(self, test: pytest.Item, accounts: list[Account]) -> Generator[SupervisedBench, None, None]:
         if test.get_closest_marker("mtdc_plant"):
             skip_on_hardware("the marker mtdc_plant")
         if self._trouble:
             raise DeviceError(f"the bench is left alone after {self._trouble}\nLook at it, and run pytest again.")
         testbed = RealTimeTestbed(self._admitted, None, RequestInbox(self._bench, start=self._start))
         meter = BoardMeter(testbed)
+        accounts.append(account := Account(testbed, meter, self._record_of(test)))
         try:
-            with ending_in_order(testbed):
+            with account.kept(virtual=False), ending_in_order(testbed):
                 safe_stops = _take_over(testbed, meter)
                 if not self._start and not _any_runs(testbed.last):
                     raise DeviceError("no board is running. Give --start to start stopped boards.")
@@ -71,6 +80,10 @@ class Lab:
         safe_stops.raise_untold()
         if failure and not (testbed.safe_stop and testbed.safe_stop[1] == failure):
             raise DeviceError(f"the run did not end in order: {failure}")
+
+    def _record_of(self, test: pytest.Item) -> Path:
+        name = re.sub(r"[^A-Za-z0-9]+", "_", test.name)[:60]
+        return self._records / f"{next(self._numbers)}-{name}.mtdc"
 
     @cached_property
     def _admitted(self) -> Bench:

@@ -15,10 +15,12 @@ from mtdc_hil.errors import DeviceError, InputError
 from mtdc_hil.grid.bench import Station
 from mtdc_hil.pytest_plugin.messages import skip_on_hardware
 from mtdc_hil.reading.spelling import quoted
+from mtdc_hil.scenarios.scenario import Probe
 from mtdc_hil.scenarios.signals import NO_HEALTH, find_probes, needs_supervisor, probes_of
 from mtdc_hil.scenarios.testbed.base import Signals, Testbed
 
 _SILENT = (Health.STALE, Health.LOST)
+_DECIDED = ("schedule", "target", "trim", "i_d_limit", "i_q_limit", "note")  # of a `StationView`
 
 
 class History(NamedTuple):
@@ -31,23 +33,25 @@ class Meter(ABC):
 
     def __init__(self, testbed: Testbed) -> None:
         self._testbed = testbed
-        self._probes = probes_of(testbed.bench)
-        self._origin = 0.0
+        self._decided = {f"{name}.{key}": (name, key) for name in testbed.bench.stations for key in _DECIDED}
+        self._probes = probes_of(testbed.bench) | {name: Probe(name) for name in self._decided}
+        self._decisions: tuple[Cycle | None, Signals] | None = None
+        self.origin = 0.0  # of the test's time, on the testbed's clock
         self._times = array("d")
         self._columns: dict[str, MutableSequence[Any]] = {}
 
     @property
     def time(self) -> float:
-        return self._testbed.time - self._origin
+        return self._testbed.time - self.origin
 
     def begin(self) -> None:
         """Call this as a job of the testbed."""
-        self._origin, signals = self._testbed.time, self._now()
-        self._columns = {n: [] if probe.words else array("d") for n, probe in self._probes.items() if n in signals}
-        self._keep(self._origin, signals)
+        self.origin, signals = self._testbed.time, self._now() | self._last_decided()
+        self._columns = {n: [] if isinstance(signals[n], str) else array("d") for n in self._probes if n in signals}
+        self._keep(self.origin, signals)
         self._attach()
 
-    def read(self, typed: str) -> float | str:
+    def read(self, typed: str) -> float | str | None:
         name = self._name(typed)
         return self._testbed.call(lambda: self._value(name))
 
@@ -61,9 +65,25 @@ class Meter(ABC):
     @abstractmethod
     def _attach(self) -> None: ...
 
-    def _value(self, name: str) -> float | str:
-        value = self._now()[name]
-        return value if isinstance(value, str) else float(value)
+    def _value(self, name: str) -> float | str | None:
+        value = (self._now() | self._last_decided())[name]
+        if isinstance(value, str):
+            return value
+        return None if name in self._decided and math.isnan(value) else float(value)
+
+    def _last_decided(self) -> Signals:
+        """NaN where the supervisor has no value, or is dead."""
+        last = self._testbed.last
+        if self._decisions is None or self._decisions[0] is not last:
+            signals: Signals = {}
+            for name, (station, key) in self._decided.items():
+                value = getattr(last.decision.stations[station], key) if last else None
+                signals[name] = value if value is not None else "" if key == "note" else math.nan
+            self._decisions = last, signals
+        return self._decisions[1]
+
+    def _of_supervisor(self, name: str) -> bool:
+        return name in self._decided or needs_supervisor(name)
 
     def _name(self, typed: str) -> str:
         typed = str(typed)
@@ -78,7 +98,8 @@ class Meter(ABC):
         return probe.name
 
     def _keep(self, time: float, signals: Signals) -> None:
-        self._times.append(time - self._origin)
+        self._times.append(time - self.origin)
+        signals |= self._last_decided()
         for name, column in self._columns.items():
             column.append(signals[name])
 
@@ -98,7 +119,7 @@ class PlantMeter(Meter):
 
 class UnsupervisedMeter(PlantMeter):
     def _name(self, typed: str) -> str:
-        if needs_supervisor(name := super()._name(typed)):
+        if self._of_supervisor(name := super()._name(typed)):
             raise InputError(f"{name} needs a supervisor, and mtdc_devices has none. Use mtdc_bench.")
         return name
 
@@ -123,9 +144,9 @@ class BoardMeter(Meter):
     def _attach(self) -> None:
         self._testbed.observers.append(self)
 
-    def _value(self, name: str) -> float | str:
+    def _value(self, name: str) -> float | str | None:
         station = name.rpartition(".")[0]
-        if not needs_supervisor(name) and (view := self._views[station]).health in _SILENT:
+        if not self._of_supervisor(name) and (view := self._views[station]).health in _SILENT:
             raise DeviceError(f"{name} is not known, because {station} is {view.health}: {view.note}")
         return super()._value(name)
 

@@ -34,6 +34,8 @@ class SupervisorLife:
 SupervisorAction = Reschedule | Hold | Stop | SupervisorLife
 Action = PlantEvent | SupervisorAction
 
+UNITS = {"power": "W", "load": "var", "resistance": "ohm"}  # of a kind's value
+
 
 class Kind(NamedTuple):
     target: Literal["station", "line"] | None

@@ -14,7 +14,7 @@ from tests.support.program import CONFIG
 
 @pytest.fixture
 def _mtdc_lab(pytester):
-    return Lab(pytester.parseconfig(f"--mtdc-bench={CONFIG / 'four-terminal.toml'}"))
+    return Lab(pytester.parseconfig(f"--mtdc-bench={CONFIG / 'four-terminal.toml'}"), pytester.path)
 
 
 @pytest.fixture

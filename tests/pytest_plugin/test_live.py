@@ -13,6 +13,7 @@ from pymodbus.client import ModbusTcpClient
 
 from tests.support.benches import FOUR_TERMINAL, LAB_BENCH, edited
 from tests.support.program import CONFIG, PROGRAM
+from tests.support.scenarios import HEAD, event
 from tests.support.wire import free_port
 
 LIVE = ("--mtdc-bench=bench.toml", "--mtdc-live")
@@ -38,9 +39,9 @@ def write_bench(pytester, text):
 
 
 @contextlib.contextmanager
-def sim(pytester, text, *options):
+def sim(pytester, text, *options, file="bench.toml"):
     ports = write_bench(pytester, text)
-    command = [*PROGRAM, "sim", "bench.toml", "--for", "2 min", *options]
+    command = [*PROGRAM, "sim", file, "--for", "2 min", *options]
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True) as process:
         try:
             assert any(line.startswith("Serving") for line in process.stdout)
@@ -63,6 +64,7 @@ def test_the_same_tests_run_in_both_ways_and_skip_aloud(pytester, project):
             mtdc_bench.set_schedule({"mmc3": 300e6})
             mtdc_bench.run(seconds=3)
             assert mtdc_bench.station("mmc3").p_dc == pytest.approx(300e6, rel=1e-3)
+            assert (mtdc_bench.station("mmc3").schedule, mtdc_bench.station("mmc4").schedule) == (300e6, None)
             time, values = mtdc_bench.history("mmc2.p_dc")
             assert time[0] == 0 and time[-1] > 2.99 and values[-1] == pytest.approx(-500e6, rel=1e-3)
 
@@ -102,7 +104,9 @@ def test_stopped_boards_need_start_and_are_stopped_after_a_failure(pytester, pro
         assert on_each(ports, SEQUENCE) == [0] * 3
         failed = pytester.runpytest_subprocess(*LIVE, "--mtdc-start", timeout=100)
         failed.assert_outcomes(failed=1)
-        failed.stdout.fnmatch_lines(["E*at power"])
+        failed.stdout.fnmatch_lines(
+            ["E*at power", "*mtdc-hil: the run*", "* s  starting*", "Its record*1-test_it.mtdc"]
+        )
         assert on_each(ports, STATE) == [STOPPED] * 3
 
 
@@ -187,18 +191,33 @@ def test_a_silent_board_gives_no_values_and_after_the_safe_stop_the_bench_is_lef
             for n in "1234":
                 text = text.replace(f":502{n}?", f":{mtdc_devices.address('mmc' + n).port}?")
             path.write_text(text)
-            lab = Lab(pytestconfig)
+            lab = Lab(pytestconfig, pytestconfig.rootpath)
             with pytest.raises(pytest.fail.Exception, match="left alone after test_it: mmc2 stays"):
-                for bench in lab.supervised(request.node):
+                for bench in lab.supervised(request.node, []):
                     mtdc_devices.event("lost-link", station="mmc2")
                     with pytest.raises(mtdc_hil.DeviceError, match="a safe stop began at .* mmc2 stays"):
                         bench.run(60)
                     with pytest.raises(mtdc_hil.DeviceError, match="mmc2.p_dc is not known, because mmc2 is lost"):
                         bench.station("mmc2").p_dc
                     assert list(np.isnan(bench.history("mmc2.p_dc").values[[0, -1]])) == [False, True]
-                next(lab.supervised(request.node))
+                next(lab.supervised(request.node, []))
     """)
     pytester.runpytest_subprocess(*LIVE, timeout=100).assert_outcomes(passed=1)
+
+
+def test_a_live_test_that_ends_while_the_supervisor_holds_for_a_fault_is_an_error(pytester, project):
+    project("""
+        def test_it(mtdc_bench):
+            while mtdc_bench.signal("supervisor.mode") != "holding":
+                mtdc_bench.run(0.1)
+
+        def test_next(mtdc_bench): ...
+    """)
+    (pytester.path / "fault.toml").write_text(HEAD + event("ac-fault", "0.3 s", station="mmc2"))
+    with sim(pytester, FOUR_TERMINAL, file="fault.toml"):
+        result = pytester.runpytest_subprocess(*LIVE, timeout=100)
+    result.assert_outcomes(passed=1, errors=2)
+    result.stdout.fnmatch_lines(["the run did not end in order: *", "* s  *mmc2*", "*left alone after*"])
 
 
 def test_a_value_that_a_profile_lacks_is_not_made_up(pytester, project):

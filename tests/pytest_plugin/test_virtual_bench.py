@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 
 from mtdc_hil import DeviceError, InputError
+from mtdc_hil.live.remote.feed import Arrival
+from mtdc_hil.live.remote.telemetry import cycle_document
 from mtdc_hil.pytest_plugin.lab import Lab
 from mtdc_hil.scenarios.incidents import KINDS
 from tests.support.program import CONFIG
@@ -18,7 +20,7 @@ def bench_file():
 
 @pytest.fixture
 def _mtdc_lab(pytester, bench_file):
-    return Lab(pytester.parseconfig(f"--mtdc-bench={CONFIG / bench_file}"))
+    return Lab(pytester.parseconfig(f"--mtdc-bench={CONFIG / bench_file}"), pytester.path)
 
 
 def test_the_schedule_is_met_and_follows_a_change(mtdc_bench):
@@ -32,6 +34,21 @@ def test_the_schedule_is_met_and_follows_a_change(mtdc_bench):
     assert mmc3.p_dc == pytest.approx(-300e6, abs=RATED)
     assert mmc3.p_dc == pytest.approx(mmc3.u_dc * mmc3.i_dc)
     assert (mmc3.state, mmc3.health, mtdc_bench.signal("supervisor.mode")) == ("running", "good", "running")
+
+
+def test_what_the_supervisor_decides_reads_as_over_mqtt(mtdc_bench):
+    mtdc_bench.event("trip", station="mmc2")
+    mtdc_bench.run(3)
+    mmc1, cycle = mtdc_bench.station("mmc1"), mtdc_bench._testbed.last
+    for name, published in cycle_document(Arrival(cycle, 0))["stations"].items():
+        for key in ("schedule", "target", "trim", "i_d_limit", "i_q_limit", "note"):
+            assert getattr(mtdc_bench.station(name), key) == published[key]
+    assert (mmc1.schedule, mtdc_bench.station("mmc4").schedule) == (600e6, None)
+    assert mmc1.target == pytest.approx(mmc1.p_dc, abs=RATED) and mmc1.target < 500e6 and "mmc4" in mmc1.note
+    assert list(mtdc_bench.history("mmc1.note").values[[0, -1]]) == ["", mmc1.note]
+    assert np.isnan(mtdc_bench.history("mmc4.schedule").values).all()
+    mtdc_bench.event("kill-supervisor")
+    assert (mmc1.target, mmc1.note) == (None, "")
 
 
 def test_the_history_holds_a_peak_between_two_cycles(mtdc_bench):
