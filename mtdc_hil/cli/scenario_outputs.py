@@ -9,6 +9,7 @@ from mtdc_hil.cli.output import note
 from mtdc_hil.cli.scenario_results import printable
 from mtdc_hil.control.decision import Event
 from mtdc_hil.errors import InputError
+from mtdc_hil.plant.simulation import Watcher
 from mtdc_hil.reading.output_files import check_outputs, draft_of
 from mtdc_hil.records import Record
 from mtdc_hil.scenarios.runner import Outcome, run_scenario
@@ -66,14 +67,14 @@ def write_junit(path: Path, outcomes: Sequence[Outcome]) -> None:
         ElementTree(root).write(draft, encoding="utf-8", xml_declaration=True)
 
 
-def run_with_report(scenario: Scenario, sockets: bool, page: Path, record: Path | None) -> Outcome:
+def run_with_report(scenario: Scenario, sockets: bool, page: Path, record: Path | None, progress: Watcher) -> Outcome:
     """The page is made from a record, so that a long scenario needs no more memory than a short one."""
     from mtdc_hil.records.report import write_report
     from mtdc_hil.records.report.curves import PlantTrace
 
     with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryFile() as file:
         record, plant = record or Path(folder, "run.mtdc"), PlantTrace(scenario.bench, file)
-        outcome = run_scenario(scenario, sockets=sockets, record=record, watchers=[plant.watch])
+        outcome = run_scenario(scenario, sockets=sockets, record=record, watchers=[plant.watch, progress])
         warnings = [f"Expected: {verdict.expectation}. But {verdict.finding}." for verdict in outcome.failures]
         warnings += [] if scenario.supervised else [_UNSUPERVISED]
         if record.exists():

@@ -27,7 +27,7 @@ def command(
     """Run scenarios on a simulated bench, and check their expectations."""
     from dataclasses import replace
 
-    from mtdc_hil.cli import scenario_outputs, scenario_results
+    from mtdc_hil.cli import scenario_outputs, scenario_progress, scenario_results
     from mtdc_hil.cli.benches import note_droops
     from mtdc_hil.scenarios.runner import load_all, run_scenario
 
@@ -38,10 +38,12 @@ def command(
     outcomes = []
     for scenario in scenarios if seed is None else [replace(scenario, seed=seed) for scenario in scenarios]:
         note_droops(scenario.bench)
+        scenario_progress.warn_if_unstable(scenario)
+        kept, progress = records.get(scenario.name), scenario_progress.Progress(scenario)
         if page := pages.get(scenario.name):
-            outcomes.append(scenario_outputs.run_with_report(scenario, sockets, page, records.get(scenario.name)))
+            outcomes.append(scenario_outputs.run_with_report(scenario, sockets, page, kept, progress))
         else:
-            outcomes.append(run_scenario(scenario, sockets=sockets, record=records.get(scenario.name)))
+            outcomes.append(run_scenario(scenario, sockets=sockets, record=kept, watchers=[progress]))
         typer.echo(scenario_results.outcome_text(outcomes[-1], verbose), err=as_json)
     typer.echo(scenario_results.summary(outcomes), err=as_json)
     if junit:

@@ -37,13 +37,13 @@ class Outcome:
         return [verdict for verdict in self.verdicts if not verdict.passed]
 
 
-def load_all(paths: Iterable[Path]) -> list[Scenario]:
+def load_all(paths: Iterable[Path], *, judged: bool = True) -> list[Scenario]:
     """The scenarios in these files and folders. The error names every file that is wrong."""
     scenarios, mistakes = [], []
     for path in find_scenarios(paths):
         try:
-            scenarios.append(load_scenario(path))
-            _rehearse(scenarios[-1])
+            scenarios.append(load_scenario(path, judged=judged))
+            _try_events(scenarios[-1])
         except InputError as error:
             mistakes.append(str(error))
     if mistakes:
@@ -51,9 +51,9 @@ def load_all(paths: Iterable[Path]) -> list[Scenario]:
     return scenarios
 
 
-def _rehearse(scenario: Scenario) -> None:
+def _try_events(scenario: Scenario) -> None:
     """Refuse a scenario with an event that its plant cannot take, with no time passing."""
-    simulation = _plant(scenario, stopped=True)
+    simulation = plant_of(scenario, stopped=True)
     for time, incident in scenario.incidents:
         try:
             if isinstance(action := incident.beginning, PlantEvent):
@@ -73,7 +73,7 @@ def run_scenario(
     """If a scenario with no supervisor is observed or recorded, one that writes nothing makes the cycles."""
     began, bench, observers = perf_counter(), scenario.bench, list(observers)
     try:
-        simulation = _plant(scenario, scenario.stopped)
+        simulation = plant_of(scenario, scenario.stopped)
         for watcher in watchers:
             watcher(simulation.time, simulation.signals())
             simulation.watchers.append(watcher)
@@ -91,7 +91,7 @@ def run_scenario(
     return Outcome(scenario, tuple(verdicts), perf_counter() - began)
 
 
-def _plant(scenario: Scenario, stopped: bool) -> TimedSimulation:
+def plant_of(scenario: Scenario, stopped: bool) -> TimedSimulation:
     return TimedSimulation(scenario.bench, deviations=scenario.deviations, seed=scenario.seed, stopped=stopped)
 
 

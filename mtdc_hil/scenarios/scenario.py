@@ -73,3 +73,4 @@ class Scenario:
     stopped: bool  # the boards begin stopped
     supervised: bool
     start: bool  # the supervisor may start stopped boards
+    overrides_bench: bool

@@ -8,8 +8,10 @@ from pathlib import Path
 from mtdc_hil.errors import InputError
 from mtdc_hil.grid.bench import Bench
 from mtdc_hil.plant.events import Deviations
-from mtdc_hil.reading.text import MEGABYTE, read_bytes
+from mtdc_hil.reading.spelling import folded_keyword
+from mtdc_hil.reading.text import MEGABYTE, decode, read_bytes
 from mtdc_hil.reading.toml_file import mistake, parse_toml
+from mtdc_hil.reading.toml_syntax import parse_values
 from mtdc_hil.reading.wrong_prefix import MILLI_FOR_MEGA, MILLI_REMEDY
 from mtdc_hil.scenarios.file.expectations import expectations_of
 from mtdc_hil.scenarios.file.incidents import incident_on
@@ -20,7 +22,7 @@ from mtdc_hil.scenarios.incidents import Hold, Incident, Reschedule, SupervisorA
 from mtdc_hil.scenarios.scenario import Expectation, Scenario
 from mtdc_hil.scenarios.signals import needs_supervisor, probes_of
 
-__all__ = ["find_scenarios", "load_scenario"]
+__all__ = ["find_scenarios", "is_scenario", "load_scenario"]
 
 
 def find_scenarios(paths: Iterable[Path]) -> list[Path]:
@@ -35,9 +37,20 @@ def find_scenarios(paths: Iterable[Path]) -> list[Path]:
     return list(files.values())
 
 
-def load_scenario(path: Path) -> Scenario:
+def is_scenario(path: Path) -> bool:
+    """Whether the file names a bench. One that cannot be read is left for the caller to explain."""
+    with contextlib.suppress(InputError):
+        if path.is_file():  # a pipe can be read only once
+            values = parse_values(str(path), decode(read_bytes(path, MEGABYTE), str(path)))
+            return "bench" in map(folded_keyword, values)
+    return False
+
+
+def load_scenario(path: Path, *, judged: bool = True) -> Scenario:
     name = str(path)
     file = parse_toml(name, read_bytes(path, MEGABYTE), ScenarioFile)
+    if judged and not file.expect and file.expect_safe_stop is None:
+        raise mistake(name, "", "it expects nothing. Add an [[expect]].")
     with _place(name, ""):
         bench = overridden_bench(path.parent / file.bench, file.override)
         if not bench.grids:
@@ -58,6 +71,7 @@ def load_scenario(path: Path) -> Scenario:
         stopped=plant.stopped,
         supervised=file.supervisor,
         start=file.start,
+        overrides_bench=bool(file.override.model_fields_set),
     )
 
 

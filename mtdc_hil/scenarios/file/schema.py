@@ -128,9 +128,7 @@ class ScenarioFile(Versioned):
         return values
 
     @model_validator(mode="after")
-    def _can_fail(self) -> Self:
-        if not self.expect and self.expect_safe_stop is None:
-            raise ValueError("it expects nothing. Add an [[expect]].")
+    def _check_supervisor(self) -> Self:
         if not self.supervisor and (self.start or self.expect_safe_stop or self.override.safe_stop):
             raise ValueError("start, expect_safe_stop and [override.safe_stop] need a supervisor. Remove them.")
         return self
