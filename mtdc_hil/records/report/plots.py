@@ -24,7 +24,7 @@ LEVEL_COLOURS = dict(zip(LEVELS, (MUTED, CUT, LIMIT), strict=True))
 
 _SQUARE = (2.9, 2.4)
 _LEFT, _RIGHT, _BELOW, _ABOVE = 0.7, 0.5, 0.45, 0.22
-_TAG_HEIGHT, _LEADER = 0.14, 0.2
+_TAG_HEIGHT, _LEADER, _TICK_SPACING = 0.14, 0.2, 0.65
 _LETTERS_ACROSS, _MARKS_ACROSS = 60, 400
 _LEAST_RANGE = 0.01  # of the rated value, so that rounding errors do not look like events
 
@@ -125,6 +125,7 @@ class Chart:
         _label(axes, "time [s]", f"{label} [{prefix}{unit}]")
         start, end = self.curves.start, max(self.curves.end, self.curves.start + self.bench.supervisor.period)
         axes.set_xlim(start, end)
+        axes.locator_params("x", nbins=round(axes.bbox.width / axes.figure.dpi / _TICK_SPACING))
         across = axes.get_xaxis_transform()
         grain = (end - start) / _MARKS_ACROSS
         if bars := _joined(sorted(gap for pen in pens for gap in self.curves.gaps(pen.owner)), grain):
