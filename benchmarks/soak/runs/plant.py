@@ -26,6 +26,7 @@ class Plant:
         self.plan = plan
         self.simulation = TimedSimulation(plan.bench, deviations=plan.deviations, seed=plan.seed, stopped=plan.start)
         self.struck_at = math.inf
+        self._charging = plan.start
         self.history: list[Moment] = []  # one for each period since the trouble
         self.before_write: Callable[[bytes], None] = lambda _: None
         self._writes_before_trouble: list[tuple[float, str, int, bytes]] = []
@@ -67,12 +68,16 @@ class Plant:
 
     def now(self) -> Moment:
         (grid,), signals, boards = self.plan.bench.grids, self.simulation.signals(), self.simulation.boards
+        loading = invariants.loading(signals, grid)[0]
+        # A soft start begins below the band, and does no harm there however long it takes.
+        self._charging &= max(signals[f"{name}.u_dc"] for name in boards) < grid.band[0]
+        excused = self._charging and loading <= invariants.MOST_LOADING
         return Moment(
             self.time,
             frozenset(name for name, board in boards.items() if board.state is State.RUNNING),
             frozenset(name for name, board in boards.items() if board.state is State.TRIPPED),
-            invariants.loading(signals, grid)[0],
-            next(invariants.limits_passed(signals, grid), ""),
+            loading,
+            "" if excused else next(invariants.limits_passed(signals, grid), ""),
         )
 
     def _keep_history(self) -> None:
