@@ -1,6 +1,5 @@
 """`run` against `sim` in another process, and `demo`."""
 
-import contextlib
 import re
 import signal
 import socket
@@ -9,11 +8,7 @@ import pytest
 
 from tests.support.foreign_benches import bench_text, paper_grid
 from tests.support.foreign_user import Program
-
-
-def free_ports(names):
-    with contextlib.ExitStack() as held:
-        return {name: held.enter_context(socket.create_server(("127.0.0.1", 0))).getsockname()[1] for name in names}
+from tests.support.ports import free_port
 
 
 def listening(port):
@@ -23,7 +18,7 @@ def listening(port):
 
 def test_run_brings_sim_onto_the_schedule_and_prints_plain_lines(tmp_path):
     bench, path = paper_grid(), tmp_path / "bench.toml"
-    ports = free_ports(bench["stations"])
+    ports = {name: free_port() for name in bench["stations"]}
     path.write_text(bench_text(bench, ports))
     with Program("sim", path) as sim:
         sim.wait_until(lambda: all(map(listening, ports.values())))

@@ -53,6 +53,7 @@ def run(command, folder):
 
 
 @pytest.mark.skipif(os.name != "posix" or not shutil.which("bash"), reason="the examples are written for bash")
+@pytest.mark.xdist_group("example_ports")
 @pytest.mark.parametrize("page", list(filter(runnable_blocks, PAGES)), ids=page_name)
 def test_the_examples_run(page, tmp_path):
     shutil.copytree(CONFIG, tmp_path / "config")

@@ -14,13 +14,10 @@ import uuid
 from paho.mqtt import client as paho
 
 # Debian puts the broker in /usr/sbin, which is not on every user's path.
+from tests.support.ports import free_port
+
 MOSQUITTO = shutil.which("mosquitto", path=os.pathsep.join([*os.get_exec_path(), "/usr/sbin"]))
 TOPIC = "lab/bench"
-
-
-def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        return probe.getsockname()[1]
 
 
 def eventually(condition, seconds=60):

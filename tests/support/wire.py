@@ -3,7 +3,6 @@
 import asyncio
 import contextlib
 import functools
-import socket
 import struct
 from dataclasses import replace
 
@@ -16,6 +15,7 @@ from mtdc_hil.devices.modbus.link import SerialEndpoint, TcpEndpoint
 from mtdc_hil.devices.modbus.served import respond
 from mtdc_hil.devices.profile import OWN_MAP
 from mtdc_hil.devices.pseudo_terminal import PseudoTerminal
+from tests.support.ports import free_port as free_port
 
 KINDS = ("tcp", "rtu-tcp", "serial")
 DEADLINE = 60.0
@@ -51,12 +51,6 @@ async def eventually(call):
             with contextlib.suppress(LinkError):
                 return await call()
             await asyncio.sleep(0.01)
-
-
-def free_port(kind=socket.SOCK_STREAM):
-    with socket.socket(type=kind) as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]
 
 
 def linked(bench, endpoint, profile=OWN_MAP, **settings):
