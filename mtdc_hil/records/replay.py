@@ -1,5 +1,6 @@
 """Feeds recorded snapshots to a fresh controller, and compares its decisions with the recorded ones."""
 
+import math
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
@@ -91,7 +92,9 @@ def commanded_differently(found: Iterable[Change]) -> list[str]:
 
 
 def plain(value: Any) -> Any:
-    """Modes as the words of a bench file, and sets in order."""
+    """As JSON can hold it, with modes as the words of a bench file."""
+    if isinstance(value, float) and not math.isfinite(value):
+        return str(value)
     if isinstance(value, Flag):
         return value.value
     if isinstance(value, Enum):

@@ -89,6 +89,14 @@ def test_rounding_is_a_millionth_of_the_rating(tmp_path, share, alike):
     assert (result.alike, result.identical) == (alike, False)
 
 
+def test_json_can_hold_a_value_that_is_no_number(tmp_path):
+    bench, (cycle, *_) = eventful_run()
+    odd = cycle._replace(decision=cycle.decision._replace(**with_view(cycle.decision, trim=math.nan)))
+    done = mtdc_hil("replay", write_record(tmp_path / "run.mtdc", bench, [odd]), "--json")
+    (change,) = json.loads(done.stdout)["first_difference"]["changes"]
+    assert change == {"place": ["stations", "load", "trim"], "recorded": "nan", "replayed": 0.0}
+
+
 def test_a_scenario_whose_supervisor_is_killed_replays(tmp_path):
     path = tmp_path / "run.mtdc"
     assert mtdc_hil("test", CONFIG / "scenarios" / "killed-supervisor.toml", "--record", path).returncode == 0
