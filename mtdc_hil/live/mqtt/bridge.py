@@ -22,7 +22,8 @@ from mtdc_hil.settings.mqtt import MqttSettings
 
 _RETRY_AFTER = 0.5
 _SETTLED_AFTER = 2.0  # a connection that breaks sooner is the same trouble, and is not announced again
-_LAST_WORDS = 1.0  # seconds for the waiting answers, and again for "offline"
+_LAST_ANSWERS, _LAST_STATUS = 2.0, 1.0  # seconds for each, at the end
+_ANSWERS_AT_ONCE = 20  # as many as Mosquitto takes unacknowledged
 _WAITING_ANSWERS = 1000
 
 
@@ -63,7 +64,7 @@ class _Bridge:
                 if connection.ask_for_less():
                     pause = 0
                 else:
-                    self._report(connection.explain(errors.exceptions[0]))
+                    self._report(connection.explain(errors))
             with suppress(TimeoutError):
                 await asyncio.wait_for(self.feed.closing.wait(), pause)
 
@@ -82,13 +83,13 @@ class _Bridge:
                 answering = tasks.create_task(self._publish_answers(connection))
                 await self._publish_cycles(connection)
                 with suppress(TimeoutError):  # a stop's own answer may still be waiting
-                    await asyncio.wait_for(self._answers.join(), _LAST_WORDS)
+                    await asyncio.wait_for(self._answers.join(), _LAST_ANSWERS)
                 answering.cancel()
         finally:
             settled.cancel()
             # A broker discards the will of a client that says goodbye, which leaving the client always does.
             with suppress(aiomqtt.MqttError, TimeoutError):
-                await asyncio.wait_for(connection.publish("status", "offline"), _LAST_WORDS)
+                await asyncio.wait_for(connection.publish("status", "offline"), _LAST_STATUS)
 
     async def _publish_cycles(self, connection: Connection) -> None:
         published, last = None, False
@@ -105,11 +106,13 @@ class _Bridge:
 
     async def _publish_answers(self, connection: Connection) -> None:
         while True:
-            answer = await self._answers.get()
+            answers = [await self._answers.get()]
+            answers += [self._answers.get_nowait() for _ in range(min(self._answers.qsize(), _ANSWERS_AT_ONCE - 1))]
             try:
-                await connection.publish("response", answer)
+                await connection.publish("response", *answers)
             finally:
-                self._answers.task_done()
+                for _ in answers:
+                    self._answers.task_done()
 
     def _report(self, trouble: str | None) -> None:
         if trouble != self._trouble:

@@ -3,6 +3,7 @@
 import asyncio
 import hashlib
 import logging
+import socket
 import ssl
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -22,7 +23,7 @@ _MAX_PACKET_BYTES = 4 * 1024 * 1024  # the broker drops a larger one in place of
 _PUBLISH_OVERHEAD = 10  # bytes at most, beside the topic and the payload
 
 # Reason codes of MQTT 5.0, section 2.4.
-_FIRST_FAILURE, _OLD_PROTOCOL, _BAD_LOGIN, _NOT_AUTHORIZED = 128, 132, 134, 135
+_OLD_PROTOCOL, _BAD_LOGIN, _NOT_AUTHORIZED = 132, 134, 135
 _TAKEN_OVER, _TOO_LARGE, _NO_RETAIN, _NO_QOS = 142, 149, 154, 155
 
 # Outside the logging tree: the library's lines would go to the terminal.
@@ -61,9 +62,10 @@ class Connection:
             timeout=_TIMEOUT,
             properties=properties,
             logger=_SILENT,
+            socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
         )
         self.intake = Intake(self.client, deliver)
-        self._one_at_a_time = asyncio.Lock()  # so that the last acknowledgement is this message's
+        self._one_topic_at_a_time = asyncio.Lock()  # so that it is known which one the broker refuses
         self._largest_telemetry = 0  # that the broker has taken
 
     async def subscribe(self) -> None:
@@ -74,17 +76,25 @@ class Connection:
         if self._settings.requests and isinstance(granted, ReasonCode) and granted.is_failure:
             self._broker.notify("request", f"it does not let us read {self._topic('request')} ({granted}).")
 
-    async def publish(self, leaf: str, text: str) -> None:
-        topic, payload = self._topic(leaf), text.encode()
-        size = len(topic.encode()) + len(payload) + _PUBLISH_OVERHEAD
-        if (accepted := self.intake.acceptance) and size > (accepted.largest_packet or size):
-            return self._note_refusal(topic, size, _TOO_LARGE, "max_packet_size")
+    async def publish(self, leaf: str, *texts: str) -> None:
+        """Several messages go out together, without waiting for each other's acknowledgement."""
+        topic, accepted = self._topic(leaf), self.intake.acceptance
+        payloads, size = [], 0
+        for payload in map(str.encode, texts):
+            packet = len(topic.encode()) + len(payload) + _PUBLISH_OVERHEAD
+            if accepted and packet > (accepted.largest_packet or packet):
+                self._note_refusal(topic, packet, _TOO_LARGE, "max_packet_size")
+            else:
+                payloads.append(payload)
+                size = max(size, packet)
         # A broker drops a message of QoS 0 in silence, so telemetry of a new size asks for an acknowledgement.
         qos = 0 if leaf == "telemetry" and size <= self._largest_telemetry else self._broker.qos
-        async with self._one_at_a_time:
-            await self.client.publish(topic, payload, qos, retain=leaf == "status" and self._broker.retains)
-            if qos and (reason := self.intake.last_acknowledgement) >= _FIRST_FAILURE:
-                self._note_refusal(topic, size, reason, "message_size_limit")
+        retain = leaf == "status" and self._broker.retains
+        async with self._one_topic_at_a_time:
+            self.intake.refusal = 0
+            await asyncio.gather(*(self.client.publish(topic, payload, qos, retain) for payload in payloads))
+            if self.intake.refusal:
+                self._note_refusal(topic, size, self.intake.refusal, "message_size_limit")
             elif qos and leaf == "telemetry":
                 self._largest_telemetry = size
 
@@ -114,6 +124,8 @@ class Connection:
         return True
 
     def explain(self, error: BaseException) -> str:
+        while isinstance(error, BaseExceptionGroup):
+            error = error.exceptions[0]
         intake = self.intake
         if (
             isinstance(code := getattr(error, "rc", None), ReasonCode)

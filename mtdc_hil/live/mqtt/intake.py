@@ -14,6 +14,7 @@ from paho.mqtt.properties import Properties
 
 _CONNACK, _PUBLISH, _PUBACK, _DISCONNECT = 0x20, 0x30, 0x40, 0xE0  # first bytes; a PUBLISH at QoS 0
 _RETAIN = 0x01
+_FIRST_FAILURE = 0x80  # of the reason codes
 _CHUNK = 64 * 1024
 _CHUNKS_AT_ONCE = 256  # over TLS a read gives only one packet
 
@@ -30,7 +31,7 @@ class Intake:
 
     def __init__(self, client: aiomqtt.Client, deliver: Callable[[list[Delivery]], None]) -> None:
         self.acceptance: Acceptance | None = None
-        self.last_acknowledgement = 0  # its reason code
+        self.refusal = 0  # the reason code of the last message that the broker refused
         self.farewell: int | None = None  # the reason code with which the broker disconnected
         self.broken = asyncio.Event()
         self._deliver = deliver
@@ -96,7 +97,8 @@ class Intake:
             self.farewell = int.from_bytes(body[:1])
         elif first == _PUBACK:
             # Mosquitto's "packet too large" is not among the codes of 3.4.2.1, and paho would hang up on it.
-            self.last_acknowledgement = int.from_bytes(body[2:3])
+            if (reason := int.from_bytes(body[2:3])) >= _FIRST_FAILURE:
+                self.refusal = reason
             return bytes([_PUBACK, 2]) + body[:2]
         return None
 

@@ -224,7 +224,7 @@ def test_a_broker_that_hangs_is_left_and_nothing_piles_up_for_it(tmp_path, broke
         for number in range(5000):
             run.observe(cycle._replace(number=number, decision=cycle.decision._replace(stations=views)))
         assert sys.getrefcount(views) <= holders + 4
-        eventually(lambda: run.warnings)
+        assert "timed out" in eventually(lambda: run.warnings)[0]
         broker.process.send_signal(signal.SIGCONT)
         eventually(lambda: any(telemetry["cycle"] == 4999 for telemetry in watcher.documents("telemetry")))
 
