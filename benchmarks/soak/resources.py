@@ -24,7 +24,8 @@ def holdings() -> Holdings:
         tasks = len(asyncio.all_tasks())
     except RuntimeError:
         tasks = 0
-    return Holdings(tasks, threading.active_count(), len(list(_OPEN_FILES.iterdir())), len(gc.get_objects()))
+    objects = len(gc.get_objects()) + gc.get_freeze_count()
+    return Holdings(tasks, threading.active_count(), len(list(_OPEN_FILES.iterdir())), objects)
 
 
 def growth(samples: Sequence[Holdings]) -> Iterator[str]:

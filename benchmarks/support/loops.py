@@ -3,7 +3,6 @@
 import asyncio
 import gc
 import itertools
-import sys
 import time
 from collections.abc import Coroutine, Sequence
 from pathlib import Path
@@ -12,13 +11,12 @@ from typing import NamedTuple, TypeVar
 from pymodbus.client import AsyncModbusTcpClient
 
 from firmware_interface.register_map import COMMAND_BLOCK, STATUS_BLOCK
-from mtdc_hil.api.session import run_to_end
-from mtdc_hil.cli.supervising import _SWITCH_INTERVAL
 from mtdc_hil.control.decision import Cycle, Mode, Observer
 from mtdc_hil.control.inbox import RequestInbox
 from mtdc_hil.files.bench import load_bench
 from mtdc_hil.grid.bench import Bench
 from mtdc_hil.runtime.clocks import WallClock
+from mtdc_hil.runtime.event_loop import run_to_end
 from mtdc_hil.runtime.supervisor import supervise
 
 WARM_UP = 0.5  # seconds of each run that are not counted
@@ -71,9 +69,7 @@ def bare_loop(path: Path, seconds: float) -> list[Timing]:
 
 
 def _as_run_does(loop: Coroutine[None, None, Result]) -> Result:
-    sys.setswitchinterval(_SWITCH_INTERVAL)
     gc.collect()
-    gc.freeze()
     return run_to_end(loop)
 
 

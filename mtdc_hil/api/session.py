@@ -1,13 +1,12 @@
 """What surrounds a supervised run: the stability gate, whatever watches it, and its result."""
 
-import asyncio
 import contextlib
 import logging
-from collections.abc import Coroutine, Iterator
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
-from mtdc_hil.control.decision import Cycle, Health, Mode, Observer, StationView
+from mtdc_hil.control.decision import Cycle, Observer, StationView
 from mtdc_hil.control.inbox import RequestInbox
 from mtdc_hil.devices.connect import stations_by_endpoint
 from mtdc_hil.files.bench.review import review_units
@@ -15,7 +14,6 @@ from mtdc_hil.grid.bench import Bench
 from mtdc_hil.studies.stability.review import require_stable
 
 _LOGGER = logging.getLogger("mtdc_hil.run")
-_T = TypeVar("_T")
 _MEASUREMENTS = ("p_dc", "u_dc", "i_dc", "u_ac", "p_ac", "q_ac", "i_d", "i_q")
 
 
@@ -60,23 +58,8 @@ def watchers(
         yield observers
 
 
-def run_to_end(job: Coroutine[Any, Any, _T]) -> _T:
-    """`asyncio.run`, on uvloop where it exists: its wake-ups are more punctual."""
-    try:
-        from uvloop import new_event_loop
-    except ImportError:
-        return asyncio.run(job)
-    with asyncio.Runner(loop_factory=new_event_loop) as runner:
-        return runner.run(job)
-
-
 def failure_of(cycle: Cycle) -> str | None:
-    """Why the run has failed, if it has. One that ends with a station lost cannot say what that station does."""
-    decision = cycle.decision
-    if decision.failure or decision.mode is not Mode.FINISHED:
-        return decision.failure
-    lost = [f"{name} was lost at the end: {v.note}" for name, v in decision.stations.items() if v.health is Health.LOST]
-    return decision.unresolved or "; ".join(lost[:5]) or None
+    return cycle.decision.failure or cycle.decision.unresolved
 
 
 def run_result(cycle: Cycle) -> dict[str, Any]:

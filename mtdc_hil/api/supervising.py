@@ -1,27 +1,27 @@
 """`run` and `sim` for programs."""
 
-import concurrent.futures
 import contextlib
 import logging
 import os
 import signal
-import threading
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from functools import partial
 from pathlib import Path
-from types import TracebackType
+from types import SimpleNamespace, TracebackType
 from typing import Any, Self
 
-from mtdc_hil.api.session import admit, failure_of, run_result, run_to_end, watchers
+from mtdc_hil.api.session import admit, failure_of, run_result, watchers
 from mtdc_hil.control.decision import Cycle, Mode
 from mtdc_hil.control.inbox import RequestInbox
 from mtdc_hil.errors import DeviceError, InputError
 from mtdc_hil.files.schedule import load_schedule
 from mtdc_hil.grid.bench import Bench
+from mtdc_hil.runtime.event_loop import LoopThread
 from mtdc_hil.runtime.signals import SignalStop
 from mtdc_hil.runtime.supervisor import supervise
 
 _LOGGER = logging.getLogger("mtdc_hil.run")
-_LONGEST_WAIT = 0.1  # Windows does not interrupt a wait for Ctrl-C
+_POLL = 0.01
 
 
 @contextlib.contextmanager
@@ -53,24 +53,21 @@ class Supervisor:
         admit(bench, allow_unstable=allow_unstable or dry_run)
         self._bench = bench
         self._record = None if record is None else Path(record)
-        self._latest = _Latest()
-        self._ended: concurrent.futures.Future[None] = concurrent.futures.Future()
-        self._thread = threading.Thread(target=self._run, name="supervisor", daemon=True)
+        self._last: Cycle | None = None
+        self._thread: LoopThread | None = None
         self._signals = SignalStop(bench, self._inbox, self._interrupt)
         self._ending = False
 
     def __enter__(self) -> Self:
         """Returns once every station has been taken over."""
-        if self._thread.ident:
+        if self._thread:
             raise InputError("a Supervisor runs once. Make a new one.")
         with contextlib.ExitStack() as stack:
             # Inside the block, Ctrl-C is the program's own: it may catch it and go on.
             stack.enter_context(self._signals.catching(ctrl_c=False))
-            self._thread.start()
-            stack.push(self._end)
-            while not self._latest.has_taken_over.wait(_LONGEST_WAIT) and not self._ended.done():
-                pass
-            self.wait(0)
+            self._thread = LoopThread("supervisor", self._run())
+            stack.push(partial(self._end, self._thread))
+            self._wait_until(lambda cycle: cycle.decision.mode not in (Mode.TAKING_OVER, Mode.FINISHED))
             self._stack = stack.pop_all()
         return self
 
@@ -79,7 +76,7 @@ class Supervisor:
     ) -> None:
         self._stack.__exit__(kind, error, traceback)
         if kind is None:
-            self._raise_failure()
+            self._wait_until(lambda _: False)
 
     def set_schedule(self, schedule: Mapping[str, float]) -> None:
         """New targets, in W. The other stations keep theirs."""
@@ -90,10 +87,8 @@ class Supervisor:
 
     def wait(self, seconds: float) -> None:
         """Let this much of the run's time pass. Raises `DeviceError` if the run fails."""
-        until = self._cycle.snapshot.time + seconds if self._latest.cycle else 0.0
-        while not self._ended.done() and (self._cycle.snapshot.time < until or self._cycle.decision.failure):
-            concurrent.futures.wait([self._ended], min(_LONGEST_WAIT, self._bench.supervisor.period))
-        self._raise_failure()
+        until = self._cycle.snapshot.time + seconds
+        self._wait_until(lambda cycle: cycle.snapshot.time >= until)
 
     def status(self) -> dict[str, Any]:
         """The latest cycle, as `run --json` gives it."""
@@ -101,53 +96,45 @@ class Supervisor:
 
     @property
     def _cycle(self) -> Cycle:
-        if self._latest.cycle is None:
+        if self._last is None:
             raise InputError("the Supervisor has not begun. Use it in a `with` block.")
-        return self._latest.cycle
+        return self._last
 
-    def _run(self) -> None:
-        try:
-            with watchers(self._bench, self._inbox, self._record) as observers:
-                watching = [self._signals, *observers, self._latest]
-                run_to_end(supervise(self._bench, self._inbox, observers=watching, schedule=self._schedule))
-            self._ended.set_result(None)
-        except BaseException as error:
-            self._ended.set_exception(error)
+    async def _run(self) -> None:
+        with watchers(self._bench, self._inbox, self._record) as observers:
+            watching = [self._signals, *observers, SimpleNamespace(observe=self._observe)]
+            last = await supervise(self._bench, self._inbox, observers=watching, schedule=self._schedule)
+        if failure := failure_of(last):
+            raise DeviceError(failure)
+
+    def _observe(self, cycle: Cycle) -> None:
+        self._last = cycle
+        for event in cycle.decision.events:
+            if "Traceback" in event.message:  # a bug in a step, which a program has no terminal to show
+                _LOGGER.error("%s", event.message)
+
+    def _wait_until(self, condition: Callable[[Cycle], bool]) -> None:
+        """Or until the run has ended. A safe stop is waited for, and then raised."""
+        assert self._thread is not None
+        while not self._last or not condition(self._last) or failure_of(self._last):
+            if self._thread.wait(_POLL):
+                return
 
     def _interrupt(self, number: int) -> None:
         if not self._ending:
             raise KeyboardInterrupt if number == signal.SIGINT else SystemExit(128 + number)
 
-    def _end(self, kind: type[BaseException] | None, *_: object) -> None:
-        """A first signal that comes during the ending has its effect after it."""
+    def _end(self, thread: LoopThread, kind: type[BaseException] | None, *_: object) -> None:
+        """A first signal that comes during the ending has its effect after it. A second abandons the run."""
         self._ending = True
-        with self._signals.catching():
+        # The run's own failure must not hide why the block ended, so `__exit__` raises that.
+        with self._signals.catching(), contextlib.suppress(Exception), contextlib.closing(thread):
             if kind is KeyboardInterrupt:
                 self._signals(signal.SIGINT)
-            self._inbox.stop()
             told = len(self._signals.received)
-            while not self._ended.done():
-                concurrent.futures.wait([self._ended], _LONGEST_WAIT)
+            self._inbox.stop()
+            while not thread.wait():
+                pass
         self._ending = False
         for number in list(self._signals.received)[told:]:
             self._interrupt(number)
-
-    def _raise_failure(self) -> None:
-        if self._ended.done():
-            self._ended.result()
-            if failure := failure_of(self._cycle):
-                raise DeviceError(failure)
-
-
-class _Latest:
-    def __init__(self) -> None:
-        self.cycle: Cycle | None = None
-        self.has_taken_over = threading.Event()
-
-    def observe(self, cycle: Cycle) -> None:
-        self.cycle = cycle
-        for event in cycle.decision.events:
-            if "Traceback" in event.message:  # a bug in a step, which a program has no terminal to show
-                _LOGGER.error("%s", event.message)
-        if cycle.decision.mode is not Mode.TAKING_OVER and not self.has_taken_over.is_set():
-            self.has_taken_over.set()

@@ -10,14 +10,13 @@ def command(
     as_json: JsonOption = False,
 ) -> None:
     """Test a stopped board against the register map. It is sent only stop commands."""
-    import asyncio
-
     from mtdc_hil.api.findings import findings_json
     from mtdc_hil.devices.transports import parse_link
     from mtdc_hil.findings import Severity
     from mtdc_hil.runtime.conform import conform
+    from mtdc_hil.runtime.event_loop import run_to_end
 
-    findings = asyncio.run(conform(parse_link(link)))
+    findings = run_to_end(conform(parse_link(link)))
     conforms = all(finding.severity is not Severity.FAILURE for finding in findings)
     if as_json:
         print_json(findings_json(findings, conforms))

@@ -22,13 +22,13 @@ def command(
     as_json: JsonOption = False,
 ) -> None:
     """Read one device, never write, and say what is wrong with the connection."""
-    import asyncio
     from dataclasses import replace
 
     from mtdc_hil.devices.transports import parse_link, probe
     from mtdc_hil.files.profile import MAX_BYTES, parse_profile
     from mtdc_hil.reading.quantities import quantity_option
     from mtdc_hil.reading.text import read_bytes
+    from mtdc_hil.runtime.event_loop import run_to_end
 
     link, wait = parse_link(url), quantity_option("--timeout", timeout, "s")
     if not 0 < wait <= _LONGEST_WAIT:
@@ -37,7 +37,7 @@ def command(
         raise InputError("--profile is for a Modbus link. Leave it out.")
     if profile:
         link = replace(link, profile=parse_profile(profile.name, read_bytes(profile, MAX_BYTES)))
-    result = asyncio.run(probe(link, wait))
+    result = run_to_end(probe(link, wait))
     if as_json:
         print_json({"link": link.url, **_json(result)})
     else:

@@ -32,10 +32,10 @@ def command(
     as_json: JsonOption = False,
 ) -> None:
     """Serve simulated devices at the file's links, running on uncorrected references."""
-    from mtdc_hil.api.session import run_to_end
     from mtdc_hil.cli.benches import note_droops, open_bench
     from mtdc_hil.devices.connect import stations_by_endpoint
     from mtdc_hil.plant.simulation import Simulation
+    from mtdc_hil.runtime.event_loop import run_to_end
     from mtdc_hil.runtime.simulator import Simulator
     from mtdc_hil.scenarios.file import is_scenario
     from mtdc_hil.scenarios.rehearsal import Rehearsal

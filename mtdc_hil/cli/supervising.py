@@ -1,9 +1,7 @@
 """What `run` and `demo` share: their options, their signals and their ending."""
 
 import contextlib
-import gc
 import signal
-import sys
 from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -31,9 +29,6 @@ WebHostOption = Annotated[
 WebPortOption = Annotated[
     int | None, typer.Option(metavar="PORT", min=0, max=65535, help="Serve the live page on this port; 0 picks one.")
 ]
-
-# How long another thread may keep the interpreter from the control loop, in seconds.
-_SWITCH_INTERVAL = 0.0005
 
 
 def web_settings(web: bool, control: bool, host: str | None, port: int | None, usual_port: int) -> "Web | None":
@@ -70,8 +65,6 @@ def watched(
     signals = SignalStop(bench, inbox, announce)
     try:
         with terminal.shown(), signals.catching(), watchers(bench, inbox, record, page) as observers:
-            sys.setswitchinterval(_SWITCH_INTERVAL)
-            gc.freeze()  # a full collection of all that was imported would take several periods
             yield [signals, terminal, *observers]
     except KeyboardInterrupt as interruption:
         raise MtdcError(str(interruption) or "interrupted") from None

@@ -1,7 +1,6 @@
 """The orderly end of a live test, however the test itself ends."""
 
 import contextlib
-import sys
 import time
 from collections.abc import Iterator
 
@@ -9,8 +8,6 @@ from mtdc_hil.runtime.signals import SignalStop
 from mtdc_hil.scenarios.testbed.real_time import RealTimeTestbed
 
 _POLL = 0.02
-# How long the test may keep the interpreter from the control loop, in seconds.
-_SWITCH_INTERVAL = 0.0005
 
 
 @contextlib.contextmanager
@@ -24,11 +21,7 @@ def ending_in_order(testbed: RealTimeTestbed) -> Iterator[None]:
 
     signals = SignalStop(testbed.bench, testbed.inbox, interrupt)
     testbed.observers.append(signals)
-    with contextlib.ExitStack() as stack:
-        stack.callback(sys.setswitchinterval, sys.getswitchinterval())
-        sys.setswitchinterval(_SWITCH_INTERVAL)
-        stack.enter_context(signals.catching())
-        stack.enter_context(testbed)
+    with signals.catching(), testbed:
         try:
             yield
         finally:

@@ -4,7 +4,6 @@ import asyncio
 import concurrent.futures
 import contextlib
 import logging
-import threading
 from collections.abc import AsyncIterator, Callable, Iterator
 from dataclasses import replace
 from time import perf_counter
@@ -18,6 +17,7 @@ from mtdc_hil.devices.sockets import socket_trouble
 from mtdc_hil.errors import DeviceError
 from mtdc_hil.grid.bench import Bench, Station
 from mtdc_hil.plant.simulation import Simulation
+from mtdc_hil.runtime.event_loop import LoopThread
 
 Hook = Callable[[], None]
 
@@ -128,24 +128,11 @@ def serve_on_loopback(
 def serve_in_thread(bench: Bench, simulation: Simulation, before_step: Hook | None = None) -> Iterator[Bench]:
     """`serve_on_loopback` for callers that have no event loop. A failure of the plant is raised on the way out."""
     served: concurrent.futures.Future[Bench] = concurrent.futures.Future()
-    leave: concurrent.futures.Future[None] = concurrent.futures.Future()
-    ended: concurrent.futures.Future[Bench] = concurrent.futures.Future()
 
     async def serve() -> None:
         async with serve_on_loopback(bench, simulation, before_step) as opened:
             served.set_result(opened)
-            await asyncio.shield(asyncio.wrap_future(leave))
+            await asyncio.Future()
 
-    def run() -> None:
-        try:
-            asyncio.run(serve())
-            ended.set_result(bench)
-        except BaseException as failure:
-            ended.set_exception(failure)
-
-    threading.Thread(target=run, name="simulator", daemon=True).start()
-    try:
-        yield next(concurrent.futures.as_completed([served, ended])).result()
-    finally:
-        leave.set_result(None)
-        ended.result()
+    with contextlib.closing(LoopThread("simulator", serve())) as thread:
+        yield thread.result_of(served)

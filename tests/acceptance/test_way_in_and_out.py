@@ -74,6 +74,7 @@ def test_a_frozen_supervisor_does_not_restart_what_the_watchdogs_stopped(tmp_pat
             stopped_at, reads = len(rig.history), board.reads
             run.process.send_signal(signal.SIGCONT)
             run.wait_until(lambda: board.reads > reads + 5)
-            run.interrupt()
+            assert run.interrupt() == 1
+            assert "watchdog" in run.text("stderr")
             assert "were not sent" in run.text("stdout")
     assert {state for moment in rig.history[stopped_at:] for state in moment.state.values()} == {STOPPED}

@@ -1,13 +1,14 @@
 """A bug anywhere in the loop ends the run in order, and is raised afterwards."""
 
 import logging
+import subprocess
+import sys
 from dataclasses import replace
 
 import pytest
 
 import mtdc_hil
 from firmware_interface.register_map import State
-from mtdc_hil.api.session import failure_of
 from mtdc_hil.control.controller import Controller
 from mtdc_hil.control.inbox import RequestInbox
 from mtdc_hil.devices import connect
@@ -16,7 +17,8 @@ from mtdc_hil.plant.simulation import Simulation
 from mtdc_hil.runtime.simulator import serve_on_loopback
 from mtdc_hil.runtime.supervisor import supervise
 from tests.support.benches import LAB_BENCH, bench_from
-from tests.support.supervised import Supervised
+from tests.support.foreign_benches import lab_star
+from tests.support.foreign_rig import Rig
 from tests.support.wire import in_loop
 
 BENCH = bench_from(LAB_BENCH + '[safe_stop]\naction = "stop"\n')
@@ -85,10 +87,35 @@ async def test_a_broken_observer_shows_its_traceback_once_and_control_goes_on(ca
     assert caplog.text.count("Traceback") == 1
 
 
-def test_what_is_unresolved_at_the_end_is_a_failure():
-    rig = Supervised().settled(0.2)
-    rig.inbox.stop()
-    rig.run_to_end()
-    last = rig.cycles[-1]
-    assert failure_of(last) is None
-    assert failure_of(last._replace(decision=last.decision._replace(unresolved="it held"))) == "it held"
+BROKEN = """
+import sys, mtdc_hil
+from mtdc_hil.cli.app import main
+from mtdc_hil.control.controller import Controller
+
+class Faulty(dict):
+    def fail(self, *_):
+        raise ZeroDivisionError("as ordered")
+    __getitem__ = get = items = values = fail
+
+usual, where, how, path = Controller.command, *sys.argv[1:]
+def command(self, snapshot):
+    if snapshot.time > 0.2:
+        Controller.command = usual
+        return usual(self, snapshot._replace(readings=Faulty())) if where == "step" else Faulty().fail()
+    return usual(self, snapshot)
+Controller.command = command
+
+if how == "run":
+    sys.argv[1:] = "run", path
+    main()
+with mtdc_hil.Supervisor(mtdc_hil.load_bench(path)) as supervisor:
+    supervisor.wait(60)
+"""
+
+
+@pytest.mark.parametrize(("where", "how"), [("loop", "run"), ("step", "run"), ("step", "script")])
+def test_the_traceback_reaches_the_terminal_once(where, how, tmp_path):
+    with Rig(lab_star()) as rig:
+        command = [sys.executable, "-c", BROKEN, where, how, rig.write_bench(tmp_path)]
+        done = subprocess.run(command, capture_output=True, text=True, timeout=100)
+    assert (done.returncode, (done.stdout + done.stderr).count(", in fail")) == (1, 1), done.stdout + done.stderr

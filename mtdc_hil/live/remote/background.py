@@ -1,15 +1,18 @@
 """An event loop on a thread of its own, which can take only a small share of the interpreter from control."""
 
 import asyncio
+import logging
 import selectors
-import threading
 import time
+import traceback
 from collections.abc import Coroutine, Iterator
 from contextlib import contextmanager, suppress
 
 from mtdc_hil.live.remote.allowance import Allowance
 from mtdc_hil.live.remote.feed import Feed
+from mtdc_hil.runtime.event_loop import LoopThread
 
+_LOGGER = logging.getLogger("mtdc_hil.run")
 _CPU_SHARE = 0.1
 _CPU_BURST = 0.2  # seconds; enough for a TLS handshake or a page load
 _GRACE = 3.0  # seconds for the last messages to leave
@@ -33,25 +36,21 @@ class _PacedSelector(selectors.DefaultSelector):
 @contextmanager
 def in_background(name: str, work: Coroutine[None, None, None], feed: Feed) -> Iterator[None]:
     """Run `work` during the block. At its end `feed` closes, and `work` has a short grace to finish."""
-    # Windows' default loop has no add_reader, which aiomqtt needs. A selector loop has it everywhere.
-    loop = asyncio.SelectorEventLoop(_PacedSelector())
 
     async def until_closed() -> None:
         task = asyncio.create_task(work)
         task.add_done_callback(lambda _: feed.close())
         await feed.closing.wait()
-        with suppress(TimeoutError):
-            await asyncio.wait_for(task, _GRACE)
+        try:
+            with suppress(TimeoutError):
+                await asyncio.wait_for(task, _GRACE)
+        except Exception:
+            _LOGGER.error("%s failed, and control goes on without it.\n%s", name, traceback.format_exc().rstrip())
 
-    def run() -> None:
-        with asyncio.Runner(loop_factory=lambda: loop) as runner:
-            runner.run(until_closed())
-
-    thread = threading.Thread(target=run, name=name, daemon=True)
-    thread.start()
+    # Windows' default loop has no add_reader, which aiomqtt needs. A selector loop has it everywhere.
+    thread = LoopThread(name, until_closed(), lambda: asyncio.SelectorEventLoop(_PacedSelector()))
     try:
         yield
     finally:
-        with suppress(RuntimeError):  # the loop has closed, and its thread has printed why
-            loop.call_soon_threadsafe(feed.close)
-        thread.join(_GRACE + 1)
+        thread.call_soon(feed.close)
+        thread.wait(_GRACE + 1)
