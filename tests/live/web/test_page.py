@@ -340,6 +340,18 @@ def test_every_label_can_be_read_on_a_laptop_and_a_tablet(page, name):
             assert len(set(page.locator(place).all_text_contents())) == len(bench.stations)
 
 
+def test_no_line_passes_behind_a_station_that_it_does_not_join(page):
+    with steady(random_bench(32, 15), page):
+        touched = page.locator(".wire").evaluate_all("""(wires) => wires.map((wire) => {
+            const [step, matrix] = [wire.getTotalLength() / 49, wire.getScreenCTM()];
+            const dots = Array.from({ length: 50 }, (_, i) => wire.getPointAtLength(i * step).matrixTransform(matrix));
+            const nodes = [...document.querySelectorAll(".node, .junction")].map((n) => n.getBoundingClientRect());
+            const inside = (n) => ({ x, y }) => n.x < x && x < n.right && n.y < y && y < n.bottom;
+            return nodes.filter((node) => dots.some(inside(node))).length;
+        })""")
+    assert set(touched) == {2}
+
+
 def test_a_long_name_keeps_the_part_that_tells_it_apart(page):
     with steady(renamed(5, LONG_NAMES[:5]), page):
         labels = page.locator(".node .name").all_text_contents()

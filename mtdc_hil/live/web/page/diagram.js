@@ -9,6 +9,7 @@ import { boundsOf, route } from "./routes.js";
 const BOX = { width: NAME_WIDTH + 10, height: 62 };
 const PITCH = { x: 220, y: 132 };
 const MARGIN = 6;
+const LAYOUTS = 4;
 const SCALES = { least: 0.8, planned: 0.84, most: 1.15 }; // below the least, it scrolls
 
 export function diagram(grid, labels) {
@@ -24,10 +25,11 @@ export function diagram(grid, labels) {
   let columns = 0;
 
   function arrange() {
-    const cells = layOut(names.length, edges, columns);
     let [areas, wires] = [null, null];
-    // The nodes move apart until every label has a place.
-    for (let spread = 1; wires === null; spread *= 1.1) {
+    // A line behind a node seems to end there, so a few layouts are tried. Then the nodes move apart until labels fit.
+    for (let tries = 0; wires === null || (tries < LAYOUTS && wires.some((wire) => wire.hidden)); tries++) {
+      const cells = layOut(names.length, edges, columns, tries + 1);
+      const spread = 1.1 ** Math.max(tries + 1 - LAYOUTS, 0);
       areas = cells.map(({ x, y }, i) => ({ x: x * PITCH.x * spread, y: y * PITCH.y * spread, ...nodes[i].size }));
       wires = route(areas, edges, labelSize);
     }

@@ -16,7 +16,7 @@ function detour(a, b) {
 }
 
 // `edges` are pairs of node numbers. Gives {x, y} for each node, counted from 0.
-export function layOut(count, edges, mostColumns) {
+export function layOut(count, edges, mostColumns, seed) {
   const columns = Math.min(count <= 3 ? count : Math.ceil(Math.sqrt(count * 1.25)), mostColumns);
   const rows = Math.max(Math.ceil((count * 1.25) / columns), count <= 3 ? 2 : 3);
   // The first `count` cells hold the nodes, and the rest are free.
@@ -32,7 +32,6 @@ export function layOut(count, edges, mostColumns) {
   }
   const costAt = (node) => edgesAt[node].reduce((sum, edge) => sum + cost(edge), 0);
 
-  let seed = 1;
   const random = () => (seed = (seed * 48271) % 2147483647) / 2147483647;
   const moves = Math.min(MOVES_PER_NODE * count, (MAX_LINE_COMPARISONS * count) / (8 * edges.length ** 2 + 1));
   for (let move = 0; move < moves; move++) {

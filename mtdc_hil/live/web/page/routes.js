@@ -28,7 +28,8 @@ export function boundsOf(areas) {
   return { x: (left + right) / 2, y: (top + bottom) / 2, width: right - left, height: bottom - top };
 }
 
-// `edges` are pairs of numbers of `nodes`. Gives {path, arrow, label, bounds} for each, or null if one finds no room.
+// `edges` are pairs of numbers of `nodes`. Gives {path, arrow, label, bounds, hidden} for each, or null if a label
+// finds no room. `hidden` counts the nodes that the line could not avoid.
 export function route(nodes, edges, labelSize) {
   const length = ([a, b]) => Math.hypot(nodes[a].x - nodes[b].x, nodes[a].y - nodes[b].y);
   const order = [...edges.keys()].sort((i, j) => length(edges[i]) - length(edges[j]));
@@ -49,9 +50,10 @@ function bestWire(a, b, nodes, others, labelSize) {
   for (const bend of BENDS) {
     if (best !== null && bend.cost >= best.cost) break;
     const wire = curve(a, b, bend);
+    const hidden = count(nodes, (node) => node !== a && node !== b && crosses(wire, node));
     const wireCost =
       bend.cost +
-      UNDER_NODE * count(nodes, (node) => node !== a && node !== b && crosses(wire, node)) +
+      UNDER_NODE * hidden +
       ALONG_WIRE * count(others, (other) => runTogether(wire, other)) +
       THROUGH_LABEL * count(marks, (mark) => crosses(wire, mark));
     if (best !== null && wireCost >= best.cost) continue;
@@ -65,7 +67,7 @@ function bestWire(a, b, nodes, others, labelSize) {
         const struck =
           count(others, (other) => crosses(other, label) + crosses(other, arrow)) + crosses(wire, label) / 2;
         const cost = wireCost + 4 * Math.abs(stop - 0.5) + overhang / 8 + THROUGH_LABEL * struck;
-        if (best === null || cost < best.cost) best = { ...wire, arrow, label, cost };
+        if (best === null || cost < best.cost) best = { ...wire, arrow, label, hidden, cost };
       }
     }
   }
