@@ -7,7 +7,7 @@ import { calculated, quantity, reading } from "./quantities.js";
 import { boundsOf, route } from "./routes.js";
 
 const BOX = { width: NAME_WIDTH + 10, height: 62 };
-const PITCH = { x: 220, y: 132 };
+const PITCH = { x: 220, y: 132, roomy: 290 };
 const MARGIN = 6;
 const LAYOUTS = 4;
 const SCALES = { least: 0.8, planned: 0.84, most: 1.15 }; // below the least, it scrolls
@@ -30,7 +30,8 @@ export function diagram(grid, labels) {
     for (let tries = 0; wires === null || (tries < LAYOUTS && wires.some((wire) => wire.hidden)); tries++) {
       const cells = layOut(names.length, edges, columns, tries + 1);
       const spread = 1.1 ** Math.max(tries + 1 - LAYOUTS, 0);
-      areas = cells.map(({ x, y }, i) => ({ x: x * PITCH.x * spread, y: y * PITCH.y * spread, ...nodes[i].size }));
+      const across = cells.every(({ x }) => x < 2) ? PITCH.roomy : PITCH.x;
+      areas = cells.map(({ x, y }, i) => ({ x: x * across * spread, y: y * PITCH.y * spread, ...nodes[i].size }));
       wires = route(areas, edges, labelSize);
     }
     areas.forEach(({ x, y }, i) => setAttributes(nodes[i].element, { transform: `translate(${x} ${y})` }));

@@ -1,8 +1,8 @@
 // Gives each node a cell of a lattice, so that no two can overlap. Simulated annealing then shortens the
 // lines and removes crossings. It is seeded, so a bench always looks the same.
 
-const MOVES_PER_NODE = 4000;
-const MAX_LINE_COMPARISONS = 3e7;
+const MOVES_PER_NODE = 2000;
+const MAX_LINE_COMPARISONS = 1e7;
 
 const gcd = (a, b) => (b ? gcd(b, a % b) : a);
 const side = (a, b, c) => Math.sign((b.x - a.x) * (c.y - a.y) - (b.y - a.y) * (c.x - a.x));
