@@ -25,6 +25,7 @@ def cycle_document(arrival: Arrival) -> dict[str, Any]:
         "mode": decision.mode,
         "reason": decision.reason,
         "failure": decision.failure,
+        "unresolved": decision.unresolved,
         "hold": cycle.snapshot.requests.hold,
         "dry_run": cycle.snapshot.requests.dry_run,
         "duration": cycle.duration,

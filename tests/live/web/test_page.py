@@ -10,7 +10,7 @@ from urllib.parse import urlsplit
 
 import pytest
 
-from mtdc_hil.control.decision import Event, Health
+from mtdc_hil.control.decision import Event, Health, Mode
 from mtdc_hil.control.inbox import RequestInbox
 from mtdc_hil.control.snapshot import Requests
 from mtdc_hil.live.web import dashboard
@@ -207,6 +207,15 @@ def test_a_flaky_link_is_folded_and_leaves_the_trip_on_top_for_a_page_opened_lon
         expect(page.locator("#events li")).to_have_count(9)
         expect(page.locator("#latest")).to_have_text("2.00 s · mmc2 is tripped")
         expect(page.locator("#events li").nth(1)).to_contain_text("mmc1 is good (897 times from 0.14 s to 35.98 s)")
+
+
+def test_a_run_that_ends_badly_without_a_safe_stop_says_why(page):
+    bench = bench_from(LAB_BENCH)
+    cycle = steady_cycle(bench)
+    with dashboard(bench, RequestInbox(bench), port=0) as served:
+        page.goto(served.url)
+        served.observe(cycle._replace(decision=cycle.decision._replace(mode=Mode.FINISHED, unresolved="load was lost")))
+        expect(page.locator("#reason.failed")).to_have_text("Failed: load was lost")
 
 
 def test_what_is_not_measured_is_marked(page):

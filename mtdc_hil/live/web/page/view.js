@@ -62,13 +62,14 @@ function marker(station, redraw) {
 
 function drawHeader(state) {
   setText(byId("mode"), state.dry_run ? `${state.mode} (dry run)` : state.mode);
-  setAttributes(byId("mode"), { "data-mode": state.failure === null ? state.mode : "failed" });
+  const failure = state.failure ? `Safe stop: ${state.failure}` : state.unresolved && `Failed: ${state.unresolved}`;
+  setAttributes(byId("mode"), { "data-mode": failure ? "failed" : state.mode });
   const counts = new Map();
   for (const { health } of Object.values(state.stations)) counts.set(health, (counts.get(health) ?? 0) + 1);
   setText(byId("summary"), [...counts].map(([health, count]) => `${count} ${health}`).join(", "));
   byId("summary").classList.toggle("trouble", counts.size > 1 || !counts.has("good"));
   setText(byId("clock"), `${state.time.toFixed(1)} s · cycle ${state.cycle} · ${state.missed_cycles} missed`);
   const reason = state.reason && `${state.mode[0].toUpperCase()}${state.mode.slice(1)}: ${state.reason}`;
-  setText(byId("reason"), state.failure === null ? reason : `Safe stop: ${state.failure}`);
-  byId("reason").classList.toggle("failed", state.failure !== null);
+  setText(byId("reason"), failure || reason);
+  byId("reason").classList.toggle("failed", Boolean(failure));
 }
