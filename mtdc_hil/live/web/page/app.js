@@ -35,7 +35,7 @@ function connect() {
     showStaleness();
     const access = await checkAccess();
     const full = !greeted && access !== null && access.pages >= access.max_pages;
-    crowded = full ? `${access.pages} pages are open already, which is the most. Close one, and this one connects.` : "";
+    crowded = full ? `${access.pages} pages are open already. Close one, and this one connects.` : "";
     setTimeout(connect, RECONNECT_AFTER);
   }
   socket.onclose = reconnect;

@@ -19,7 +19,8 @@ export function circle(station) {
     trail,
     point,
   );
-  const element = html("figure", { title: station.name }, plot, html("figcaption", {}, html("b", {}, station.label), share));
+  const caption = html("figcaption", {}, html("b", {}, station.label), share);
+  const element = html("figure", { title: station.name }, plot, caption);
   station.mark(element);
   const path = [];
   const mark = ["i_d", "i_q"].every((signal) => station.measured.includes(signal)) ? "" : "≈";

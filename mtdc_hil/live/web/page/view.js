@@ -13,7 +13,8 @@ const SMALL_GRID = 6; // nodes; a larger diagram would push the table off the sc
 
 export function buildView(bench, redraw) {
   const stations = bench.grids.flatMap((grid) => grid.stations);
-  const labels = labelsOf([...stations.map((station) => station.name), ...bench.grids.flatMap((grid) => grid.junctions)]);
+  const junctions = bench.grids.flatMap((grid) => grid.junctions);
+  const labels = labelsOf([...stations.map((station) => station.name), ...junctions]);
   stations.forEach((station, index) => {
     const colour = stations.length <= COLOURS.length ? COLOURS[index] : `hsl(${(210 + 137.5 * index) % 360} 65% 42%)`;
     const label = labels.get(station.name);
