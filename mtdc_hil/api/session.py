@@ -68,6 +68,7 @@ def run_result(cycle: Cycle) -> dict[str, Any]:
         "time": cycle.snapshot.time,
         "cycles": cycle.number + 1,
         "missed_cycles": cycle.missed,
+        "unread_cycles": cycle.unread,
         "mode": decision.mode.value,
         "reason": decision.reason,
         "failure": failure_of(cycle),

@@ -80,7 +80,8 @@ class StatusTable:
         decision = cycle.decision
         return (
             f"{cycle.snapshot.time:.1f} s, cycle {1000 * cycle.duration:.1f} of {1000 * self._period:g} ms, "
-            f"{cycle.missed} missed, {decision.mode}{': ' * bool(decision.reason)}{decision.reason}"
+            f"{cycle.missed} missed, {cycle.unread} with no reading, "
+            f"{decision.mode}{': ' * bool(decision.reason)}{decision.reason}"
         )
 
 

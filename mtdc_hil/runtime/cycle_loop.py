@@ -28,7 +28,7 @@ class CycleLoop:
         self.pollers = {name: Poller(device, settings, clock, self.bugs) for name, device in links.devices.items()}
         self._read_back = frozenset(self.pollers)
         self._slow = _READ_WINDOW * settings.period
-        self.cycles = 0
+        self.cycles = self._unread = 0
 
     async def cycle(self) -> Cycle:
         """Call it once the clock's `next_cycle` has come. A station that was slow last time is not waited for."""
@@ -37,6 +37,7 @@ class CycleLoop:
         await clock.wait(self._prompt(reads) or reads, _READ_WINDOW)
         now = clock.time()
         snapshot = Snapshot(now, {name: poller.collect(now) for name, poller in pollers.items()}, *self._inbox.take())
+        self._unread += not any(reading.status for reading in snapshot.readings.values())
 
         commands, decide = self._controller.command(snapshot)
         writes = {task: pollers[name] for name in commands if (task := pollers[name].start_write(commands[name]))}
@@ -49,7 +50,8 @@ class CycleLoop:
         except Exception as bug:
             self.bugs.note(bug)
         self.cycles += 1
-        return Cycle(self.cycles - 1, snapshot, decision, clock.stopwatch() - began, clock.lateness, clock.missed)
+        duration = clock.stopwatch() - began
+        return Cycle(self.cycles - 1, snapshot, decision, duration, clock.lateness, clock.missed, self._unread)
 
     async def close(self) -> None:
         tasks = [poller.task for poller in self.pollers.values() if poller.task]

@@ -5,9 +5,12 @@ import contextlib
 import gc
 import sys
 import threading
+import time
 from collections.abc import Callable, Coroutine
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from typing import Any, TypeVar
+
+from mtdc_hil.runtime.windows import fine_timers
 
 _T = TypeVar("_T")
 LoopFactory = Callable[[], asyncio.AbstractEventLoop]
@@ -27,7 +30,10 @@ def new_event_loop() -> asyncio.AbstractEventLoop:
 
 
 def run_to_end(job: Coroutine[Any, Any, _T], new_loop: LoopFactory = new_event_loop) -> _T:
-    with _TUNING, asyncio.Runner(loop_factory=new_loop) as runner:
+    with _TUNING, fine_timers(), asyncio.Runner(loop_factory=new_loop) as runner:
+        # Before Python 3.13, asyncio's clock on Windows ticks every 15.6 ms, and any timer within a tick fires at once.
+        if (fine := time.get_clock_info("perf_counter").resolution) < time.get_clock_info("monotonic").resolution:
+            vars(runner.get_loop()).update(time=time.perf_counter, _clock_resolution=fine)
         return runner.run(job)
 
 

@@ -13,6 +13,7 @@ from mtdc_hil.control.decision import Cycle
 from mtdc_hil.control.inbox import RequestInbox
 from mtdc_hil.grid.bench import Bench
 from mtdc_hil.reading.prefixes import with_prefix
+from mtdc_hil.runtime.windows import on_closed_console
 
 _NAMES = {"SIGINT": "Ctrl-C", "SIGTERM": "SIGTERM", "SIGHUP": "a closed terminal", "SIGBREAK": "Ctrl-Break"}
 _ORIGINS: dict[int, str] = {getattr(signal, name): origin for name, origin in _NAMES.items() if hasattr(signal, name)}
@@ -43,6 +44,7 @@ class SignalStop:
                 is_free = usual in (signal.SIG_DFL, signal.default_int_handler) or isinstance(usual, SignalStop)
                 if is_free and (ctrl_c or number != signal.SIGINT):
                     stack.callback(signal.signal, number, signal.signal(number, self))
+            stack.enter_context(on_closed_console(lambda: self._inbox.stop("a closed console")))
             yield
 
     def __call__(self, number: int, _: FrameType | None = None) -> None:

@@ -43,3 +43,12 @@ def test_a_request_with_no_answer_keeps_its_link_busy_for_the_timeout():
     readings = [cycle.snapshot.readings["mmc2"] for cycle in rig.cycles]
     assert [reading.status is None for reading in readings] == [True] * 25 + [False] * 6
     assert "no answer" in readings[25].error
+
+
+def test_a_cycle_counts_as_unread_only_if_no_station_answers():
+    rig = Supervised().settled(0.2)
+    counts = []
+    for name in rig.bench.stations:
+        rig.apply(BoardFault(name, Fault.SILENT))
+        counts.append(rig.run(0.1).unread)
+    assert counts == [0, 0, 0, 5]
