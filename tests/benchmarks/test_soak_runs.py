@@ -21,7 +21,7 @@ def found_in(plan, kind=VirtualRun):
 
 
 @pytest.mark.parametrize("phase", Phase)
-@pytest.mark.parametrize("trouble", [Trouble.STALL, Trouble.SIGNAL])
+@pytest.mark.parametrize("trouble", [Trouble.STALL_AFTER_READ, Trouble.SIGNAL, Trouble.OUTAGE, Trouble.REFUSES_WRITES])
 def test_a_run_finds_nothing(trouble, phase):
     assert found_in(draw_plan(AIMS.index((trouble, phase)))) == []
 
