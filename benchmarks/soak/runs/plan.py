@@ -91,9 +91,8 @@ def draw_plan(seed: int) -> Plan:
     """Any `len(AIMS)` seeds in a row aim every trouble at every phase."""
     rng = random.Random(seed)
     trouble, phase = AIMS[seed % len(AIMS)]
-    start = phase is Phase.START or (
-        phase is not Phase.LEAVING and rng.random() < 0.5 + 0.3 * (phase is Phase.STOPPING)
-    )
+    # A run ramps down only what it started, and switches off only the watchdogs of what it found running.
+    start = phase in (Phase.START, Phase.STOPPING) or (rng.random() < 0.5 and phase is not Phase.LEAVING)
     # Only the board can stop a write that has already left the supervisor.
     latch = trouble in (Trouble.STALL_IN_WRITE, Trouble.RESET) or rng.random() < 0.3
     tables = (
@@ -115,7 +114,7 @@ def draw_plan(seed: int) -> Plan:
         start=start,
         schedule=feasible_schedule(rng, grid),
         phase=phase,
-        delay=rng.uniform(0, _LATEST.get(phase, 0.0)) * (start or phase is not Phase.STOPPING),
+        delay=rng.uniform(0, _LATEST.get(phase, 0.0)),
         trouble=trouble,
         target=rng.choice(grid.stations).name,
         lasts=lasts,

@@ -40,8 +40,8 @@ class ProcessRun(Run):
         read = last.read_registers
 
         def reading(address: int, count: int) -> bytes:
+            self._enter(self._phase)
             self._stop_if_due()
-            self._enter(Phase.STOPPING if self._stopping and self._phase is Phase.RUNNING else self._phase)
             self._strike_if_due(Trouble.STALL_AFTER_READ, Trouble.SIGNAL)
             return read(address, count)
 

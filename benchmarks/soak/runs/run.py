@@ -34,8 +34,6 @@ class Run(ABC):
     def _enter(self, phase: Phase) -> None:
         self._phase = phase
         self._entered.setdefault(phase, self.plant.time)
-        if phase is Phase.LEAVING:  # a run with nothing to ramp down may pass its stopping within one cycle
-            self._entered.setdefault(Phase.STOPPING, self.plant.time)
 
     def _has_been(self, phase: Phase, seconds: float) -> bool:
         return self.plant.time >= self._entered.get(phase, math.inf) + seconds

@@ -57,7 +57,7 @@ def _left_wrong(plant: Plant, ending: Exit) -> Iterator[str]:
         yield f"it left {_names(stopped)} stopped, which it had found running"
     if armed := {name for name in end.running if plant.simulation.boards[name].command.watchdog_ms}:
         yield f"it left the watchdog of {_names(armed)} on"
-    if end.passed and any(_commanded(plant)):
+    if end.passed and _has_commanded(plant):
         yield end.passed
     lasted = ending.time - plant.struck_at
     if plan.incidents and plan.trouble is not Trouble.UNANSWERED_WRITES and _UNNOTICED < lasted < plan.lasts:
@@ -72,7 +72,7 @@ def _has_cause(plant: Plant, ending: Exit) -> bool:
     if plan.watchdog_stops and plan.lasts > settings.watchdog - 2 * settings.period:
         return True
     if plan.trouble in STALLS:
-        return not all(_commanded(plant))
+        return False
     return plan.trouble is not Trouble.SIGNAL and ending.time < plant.struck_at + plan.lasts + _UNNOTICED
 
 
@@ -99,9 +99,9 @@ def _worse_off(plant: Plant, twin: Plant) -> Iterator[str]:
         )
 
 
-def _commanded(plant: Plant) -> list[bool]:
-    """For each board, whether it has taken a command of this run. One that is found running is at sequence 1."""
-    return [board.command.sequence > (not plant.plan.start) for board in plant.simulation.boards.values()]
+def _has_commanded(plant: Plant) -> bool:
+    """A board that is found running is at sequence 1."""
+    return any(board.command.sequence > (not plant.plan.start) for board in plant.simulation.boards.values())
 
 
 def _beyond(plant: Plant) -> list[Moment]:
