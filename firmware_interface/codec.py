@@ -2,7 +2,8 @@
 
 import math
 import struct
-from typing import NamedTuple
+from functools import cache
+from typing import Any, NamedTuple
 
 from firmware_interface.register_map import (
     COMMAND_BLOCK,
@@ -64,6 +65,7 @@ def _layout(block: Block) -> struct.Struct:
 
 _STATUS = _layout(STATUS_BLOCK)
 _COMMAND = _layout(COMMAND_BLOCK)
+_STATES = tuple(State)
 _PROBE: float = struct.unpack(">f", PROBE_BYTES)[0]
 
 
@@ -74,7 +76,7 @@ def _pack(layout: struct.Struct, *values: float) -> bytes:
         raise CodecError(f"a value does not fit its register: {error}") from None
 
 
-def _unpack(layout: struct.Struct, block: Block, data: bytes) -> tuple[float, ...]:
+def _unpack(layout: struct.Struct, block: Block, data: bytes) -> tuple[Any, ...]:
     if len(data) != layout.size:
         raise CodecError(f"the {block.name} block has {len(data)} bytes, not {layout.size}")
     values = layout.unpack(data)
@@ -91,14 +93,14 @@ def encode_status(status: Status) -> bytes:
 def decode_status(data: bytes) -> Status:
     magic, version, state, flags, sample, sequence, probe, *measured = _unpack(_STATUS, STATUS_BLOCK, data)
     if magic != MAGIC:
-        raise CodecError(f"magic is 0x{int(magic):04X}, not 0x{MAGIC:04X}")
+        raise CodecError(f"magic is 0x{magic:04X}, not 0x{MAGIC:04X}")
     if version != MAP_VERSION:
         raise CodecError(f"the register map has version {version}, not {MAP_VERSION}")
     if probe != _PROBE:
         raise CodecError("the probe value is wrong, so the byte order or the addresses are")
     if state > State.TRIPPED:
         raise CodecError(f"state {state} is unknown")
-    return Status(State(int(state)), int(flags), int(sample), int(sequence), *measured)
+    return Status(_STATES[state], flags, sample, sequence, *measured)
 
 
 def encode_command(command: Command) -> bytes:
@@ -108,11 +110,16 @@ def encode_command(command: Command) -> bytes:
 def decode_command(data: bytes) -> Command:
     """Sequence 0 passes, because a board reads back so after a reset; a board refuses it in a write."""
     values = _unpack(_COMMAND, COMMAND_BLOCK, data)
-    sequence, control, reactive, watchdog_ms, on_timeout, options = map(int, values[:6])
+    sequence, control, reactive, watchdog_ms, on_timeout, options = values[:6]
     if sequence != values[-1]:
         raise CodecError(f"the command block is torn: sequence {sequence} but sequence_end {values[-1]}")
     try:
-        modes = Control(control), ReactiveControl(reactive), watchdog_ms, OnTimeout(on_timeout), options
+        control, reactive, on_timeout = _modes(control, reactive, on_timeout)
     except ValueError as error:
         raise CodecError(str(error)) from None
-    return Command(sequence, *modes, *values[6:-2])
+    return Command(sequence, control, reactive, watchdog_ms, on_timeout, options, *values[6:-2])
+
+
+@cache
+def _modes(control: int, reactive: int, on_timeout: int) -> tuple[Control, ReactiveControl, OnTimeout]:
+    return Control(control), ReactiveControl(reactive), OnTimeout(on_timeout)

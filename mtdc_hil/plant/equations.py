@@ -1,7 +1,7 @@
 """The plant's one set of equations, dx/dt = f(x). The simulator integrates it; the modes come from its Jacobian."""
 
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from itertools import accumulate, pairwise
 from typing import NamedTuple
 
@@ -75,9 +75,9 @@ class Equations:
         rows = zip(self.models, self._stations, currents, voltages, strict=True)
         return {name: Port(values[span], i_dc, u_dc) for name, (_, span), i_dc, u_dc in rows}
 
-    def signals(self, x: Vector) -> dict[str, float]:
+    def signals(self, x: Vector, ports: Mapping[str, Port] | None = None) -> dict[str, float]:
         signals = dict(zip(self.names[: self._first_station_state], x.tolist(), strict=False))
-        for name, port in self.ports(x).items():
+        for name, port in (ports or self.ports(x)).items():
             model = self.models[name]
             ac = model.measure(*port)
             signals[f"{name}.u_dc"] = signals[f"{self._nodes[name]}.u_dc"] = port.u_dc

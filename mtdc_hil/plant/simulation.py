@@ -92,7 +92,7 @@ class Simulation:
             for name, port in self._ports.items():
                 self.boards[name].wait(length)
                 self._protect(name, port)
-            self._tell_watchers()
+            self._tell_watchers(self._ports)
         if seconds:
             self._sample_number += 1
             self._samples.clear()
@@ -107,10 +107,10 @@ class Simulation:
         self._stepper.forget_jacobian()
         self._tell_watchers()
 
-    def signals(self) -> dict[str, float]:
+    def signals(self, ports: Mapping[str, Port] | None = None) -> dict[str, float]:
         """The true values, by names such as "mmc1.p_dc", "hub.u_dc" and "mmc1-hub.i"."""
         states = {f"{name}.state": float(board.state) for name, board in self.boards.items()}
-        return self._equations.signals(self._x) | states
+        return self._equations.signals(self._x, ports) | states
 
     def _switch_line(self, event: events.LineEvent) -> None:
         if isinstance(event, events.LineTrip):
@@ -152,8 +152,10 @@ class Simulation:
 
     def _drive(self, name: str, command: Command) -> None:
         command = self._sensors[name].in_true_volts(command)
-        before = self._obeyed.get(name, command)
-        if (before.control, before.reactive_control) != (command.control, command.reactive_control):
+        before = self._obeyed.get(name)
+        if before and before[1:] == command[1:]:
+            return  # most commands differ only in their sequence, to feed the watchdog
+        if before and (before.control, before.reactive_control) != (command.control, command.reactive_control):
             self._stepper.forget_jacobian()
         self._obeyed[name] = command
         self._equations.models[name].obey(command)
@@ -174,9 +176,9 @@ class Simulation:
         if (p_ac if error > 0 else -p_ac) > _DRIVING * self.bench.stations[name].rating:
             board.trip()
 
-    def _tell_watchers(self) -> None:
+    def _tell_watchers(self, ports: Mapping[str, Port] | None = None) -> None:
         if self.watchers:
-            signals = self.signals()
+            signals = self.signals(ports)
             for watcher in self.watchers:
                 watcher(self.time, signals)
 

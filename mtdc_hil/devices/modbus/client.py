@@ -3,6 +3,7 @@
 import contextlib
 import math
 from collections.abc import AsyncIterator, Callable
+from functools import lru_cache
 from typing import TypeVar
 
 from firmware_interface.codec import CodecError, Command, Status, decode_status, encode_command
@@ -26,13 +27,17 @@ from mtdc_hil.settings.supervisor import SupervisorSettings
 T = TypeVar("T")
 
 
+@lru_cache(maxsize=16)
+def _read_plans(profile: Profile) -> tuple[ReadPlan, ReadPlan]:
+    return ReadPlan(profile, profile.polled), ReadPlan(profile, profile.command)
+
+
 class ModbusDevice:
     def __init__(self, station: Station, profile: Profile, client: Client) -> None:
         self._profile = profile
         self._client = client
         self._translator = Translator(station, profile)
-        self._status_plan = ReadPlan(profile, profile.polled)
-        self._command_plan = ReadPlan(profile, profile.command)
+        self._status_plan, self._command_plan = _read_plans(profile)
         self._exponents: dict[str, float] = {}
 
     async def read_status(self) -> Status:

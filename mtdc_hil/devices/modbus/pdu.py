@@ -56,7 +56,10 @@ class Client(Protocol):
 
 async def read_all(client: Client, requests: Iterable[Request]) -> bytes:
     """The registers that several reads give, joined."""
-    return b"".join([(await client.exchange(request))[2:] for request in requests])
+    data = b""
+    for request in requests:
+        data += (await client.exchange(request))[2:]
+    return data
 
 
 class ExceptionReply(LinkError):

@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Self, TypeVar
 
+from firmware_interface.register_map import State
 from mtdc_hil.control.decision import Cycle, Observer
 from mtdc_hil.control.inbox import RequestInbox
 from mtdc_hil.grid.bench import Bench
@@ -14,6 +15,7 @@ from mtdc_hil.scenarios.testbed.timeline import TimedSimulation, Turn
 
 Signals = dict[str, float | str]
 T = TypeVar("T")
+_STATES = {state: state.name.lower() for state in State}
 
 
 class Testbed(ABC):
@@ -86,7 +88,7 @@ class Testbed(ABC):
         """The simulation's signals, with those of its boards and of the supervisor."""
         signals: Signals = {**of_plant, **self.supervisor_signals()}
         for name, board in self.simulation.boards.items():
-            signals[f"{name}.state"] = board.state.name.lower()
+            signals[f"{name}.state"] = _STATES[board.state]
             signals[f"{name}.p_ref"] = board.command.p_ref
         return signals
 
@@ -94,7 +96,7 @@ class Testbed(ABC):
         if self.last is None:
             return {MODE: NO_MODE, **{f"{name}.health": NO_HEALTH for name in self.bench.stations}}
         decision = self.last.decision
-        return {MODE: decision.mode.value, **{f"{n}.health": v.health.value for n, v in decision.stations.items()}}
+        return {MODE: str(decision.mode), **{f"{n}.health": str(v.health) for n, v in decision.stations.items()}}
 
     def _after(self, seconds: float, undo: Callable[[], None]) -> None:
         self.simulation.at(self.time + seconds, undo, Turn.UNDO)
