@@ -8,6 +8,7 @@ import typer
 
 from mtdc_hil.cli.output import JsonOption, print_json
 from mtdc_hil.errors import InputError
+from mtdc_hil.reading.spelling import word_for
 
 if TYPE_CHECKING:
     from mtdc_hil.devices.probe_result import ProbeResult
@@ -45,16 +46,12 @@ def command(
     raise typer.Exit(1 if result.problems else 0)
 
 
-def _word(member: Enum) -> str:
-    return member.name.lower().replace("_", "-")
-
-
 def _json(result: "ProbeResult") -> dict[str, Any]:
     from statistics import median
 
     return {
         "ok": not result.problems,
-        "values": {name: _word(value) if isinstance(value, Enum) else value for name, value in result.values.items()},
+        "values": {key: word_for(value) if isinstance(value, Enum) else value for key, value in result.values.items()},
         "round_trip": median(result.round_trips) if result.round_trips else None,
         "problems": [problem._asdict() for problem in result.problems],
         "notes": result.notes,
@@ -76,7 +73,7 @@ def _shown(name: str, value: float, unit: str) -> str:
     from mtdc_hil.reading.prefixes import with_prefix
 
     if isinstance(value, Enum):
-        return _word(value)
+        return word_for(value)
     if bits := {"flags": Flag, "options": Option}.get(name):
-        return ", ".join(_word(bit) for bit in bits if bit & int(value)) or "none"
+        return ", ".join(word_for(bit) for bit in bits if bit & int(value)) or "none"
     return with_prefix(value, unit) if unit not in ("", "ms") else f"{value:g} {unit}".rstrip()

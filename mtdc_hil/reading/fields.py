@@ -7,17 +7,18 @@ import math
 import re
 import unicodedata
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass
-from enum import Enum
-from typing import Annotated
+from typing import Annotated, Generic, TypeVar
 
 from pydantic import GetCoreSchemaHandler, PlainValidator
 from pydantic_core import core_schema
 
 from mtdc_hil.reading.numbers import parse_number, split_number
 from mtdc_hil.reading.quantities import BLANK, examples, parse_quantity
-from mtdc_hil.reading.spelling import folded, folded_keyword, quoted, suggest
+from mtdc_hil.reading.spelling import folded, folded_keyword, quoted, suggest, word_for
+
+T = TypeVar("T")
 
 _LONGEST_NAME = 64
 # What Cyrillic, Chinese or broken UTF-8 turns into when it is read as Windows-1252.
@@ -92,27 +93,24 @@ class Number(_Bounded):
         return BLANK
 
 
-class Choice(Reader):
-    """One of a few words, in any letter case: the names of an enumeration's members, or the keys of a mapping."""
+class Choice(Reader, Generic[T]):
+    """One of a few words, in any letter case: an enumeration's members, plain words, or the keys of a mapping."""
 
-    def __init__(self, choices: type[Enum] | Mapping[str, object]) -> None:
-        if not isinstance(choices, Mapping):
-            choices = {
-                member.value if isinstance(member.value, str) else member.name.lower().replace("_", "-"): member
-                for member in choices
-            }
-        self._words = tuple(choices)
-        self._values = {folded_keyword(word): value for word, value in choices.items()}
+    def __init__(self, choices: Mapping[str, T] | Iterable[T], aliases: Mapping[str, str] | None = None) -> None:
+        named: Mapping[str, T] = choices if isinstance(choices, Mapping) else {word_for(c): c for c in choices}
+        self.words = tuple(named)
+        self._values = {folded_keyword(word): value for word, value in named.items()}
+        self._values |= {folded_keyword(alias): named[word] for alias, word in (aliases or {}).items()}
 
-    def read(self, value: object) -> object:
+    def read(self, value: object) -> T:
         word = folded_keyword(str(value))
         if word not in self._values:
-            raise ValueError(f"is not known. {suggest(str(value), self._words)}")
+            raise ValueError(f"is not known. {suggest(str(value), self.words)}")
         return self._values[word]
 
     @property
     def example(self) -> str:
-        return " or ".join(map(quoted, self._words))
+        return " or ".join(map(quoted, self.words))
 
 
 def safe_name(value: object) -> str:

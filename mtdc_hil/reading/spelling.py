@@ -3,6 +3,7 @@
 import difflib
 import unicodedata
 from collections.abc import Iterable
+from enum import Enum
 
 from mtdc_hil.reading.lists import listed
 
@@ -25,6 +26,13 @@ def folded(name: str) -> str:
 def folded_keyword(word: str) -> str:
     """As `folded`, and a hyphen, an underscore and a space are the same."""
     return folded(word).replace("-", "_").replace(" ", "_")
+
+
+def word_for(choice: object) -> str:
+    """How a file or a message spells a choice. A member of an enumeration that is no text goes by its name."""
+    if isinstance(choice, Enum) and not isinstance(choice, str):
+        return choice.name.lower().replace("_", "-")
+    return str(choice)
 
 
 def find_name(word: str, names: Iterable[str]) -> str | None:

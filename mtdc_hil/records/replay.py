@@ -15,6 +15,7 @@ from mtdc_hil.control.controller import Controller
 from mtdc_hil.control.decision import Cycle, Decision
 from mtdc_hil.errors import InputError
 from mtdc_hil.grid.bench import Bench
+from mtdc_hil.reading.spelling import word_for
 from mtdc_hil.records import Record
 from mtdc_hil.records.build import this_build
 from mtdc_hil.records.comparison import ROUNDING, Change, changes
@@ -98,7 +99,7 @@ def plain(value: Any) -> Any:
     if isinstance(value, Flag):
         return value.value
     if isinstance(value, Enum):
-        return value.value if isinstance(value, str) else value.name.lower().replace("_", "-")
+        return word_for(value)
     return sorted(value) if isinstance(value, frozenset) else value
 
 

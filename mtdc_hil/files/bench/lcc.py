@@ -51,7 +51,7 @@ class EndTable(EquipmentTable):
 
 
 class RectifierTable(EndTable):
-    control: Annotated[str, Choice({"current": "current", "power": "power"})] = "current"
+    control: Annotated[str, Choice(("current", "power"))] = "current"
     current: Current
     power: Annotated[float, Quantity("W", above=0)] | None = None
     alpha: _Degrees = 20.0
@@ -66,7 +66,7 @@ class RectifierTable(EndTable):
 
 
 class InverterTable(EndTable):
-    control: Annotated[str, Choice({"gamma": "gamma", "voltage": "voltage", "beta": "beta"})] = "gamma"
+    control: Annotated[str, Choice(("gamma", "voltage", "beta"))] = "gamma"
     u_ref: Voltage | None = None
     beta: _Degrees | None = None
     beta_range: tuple[_Degrees, _Degrees] = (15.0, 60.0)

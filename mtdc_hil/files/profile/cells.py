@@ -5,15 +5,15 @@ import struct
 from enum import IntEnum
 
 from mtdc_hil.devices.profile.signal import RegisterType
-from mtdc_hil.files.profile.settings import Numbering, choose, is_hexadecimal, whole_number
+from mtdc_hil.files.profile.settings import Numbering, is_hexadecimal, whole_number
+from mtdc_hil.reading.fields import Choice
 from mtdc_hil.reading.numbers import parse_number
 from mtdc_hil.reading.spelling import folded, quoted
 from mtdc_hil.reading.units import AmbiguousUnitError, unit_factor
 
 ANY_UNIT = "SI"  # for a value whose unit goes with the control mode, as in our own map
-SIGNS = {"+": 1, "-": -1, "1": 1, "+1": 1, "-1": -1, "normal": 1, "reversed": -1, "inverted": -1}
+SIGNS = Choice[int]({"+": 1, "-": -1, "1": 1, "+1": 1, "-1": -1, "normal": 1, "reversed": -1, "inverted": -1})
 
-_TYPES = {str(kind): kind for kind in RegisterType}
 _TYPE_ALIASES = {
     **{f"{prefix}{bits}": f"u{bits}" for prefix in ("uint", "uint ", "unsigned ") for bits in (16, 32, 64)},
     **{f"{prefix}{bits}": f"i{bits}" for prefix in ("int", "int ", "s", "sint", "signed ") for bits in (16, 32, 64)},
@@ -28,17 +28,10 @@ _TABLE_ALIASES = {
     **dict.fromkeys(("holding register", "holding registers", "hr", "4x"), "holding"),
     **dict.fromkeys(("input register", "input registers", "ir", "3x"), "input"),
 }
+TYPES = Choice(RegisterType, _TYPE_ALIASES)
+IS_INPUT = Choice[bool]({"holding": False, "input": True}, _TABLE_ALIASES)
 _ADDRESSES = 0x10000
 _CODE = re.compile(r"([^=:]+?)\s*[=:]\s*([^\s,;|]+)[\s,;|]*")
-
-
-def register_type(word: str) -> RegisterType:
-    return choose(word, _TYPES, _TYPE_ALIASES)
-
-
-def register_table(word: str) -> bool:
-    """Whether it is an input register."""
-    return choose(word, {"holding": False, "input": True}, _TABLE_ALIASES)
 
 
 def place_of(text: str, numbering: Numbering, is_input: bool | None, default: bool = False) -> tuple[bool, int]:
@@ -114,20 +107,20 @@ def markers_in(text: str, kind: RegisterType) -> list[float]:
 
 def codes_in(text: str, meanings: type[IntEnum], kind: RegisterType) -> tuple[tuple[int, int], ...]:
     """From text such as "stopped=0/1 running=2 tripped=7". Of several codes, the first is the one written."""
-    words = {member.name.lower().replace("_", "-"): member for member in meanings}
+    choice = Choice(meanings)
     codes: dict[int, int] = {}
     position = 0
     while position < len(text):
         match = _CODE.match(text, position)
         if not match:
-            example = " ".join(f"{word}=..." for word in words)
+            example = " ".join(f"{word}=..." for word in choice.words)
             raise ValueError(f'is not a list of codes. Write it as "{example}", with the manual\'s numbers.')
         position = match.end()
         word, numbers = match.groups()
         if word[0].isdigit():  # as in "0=stopped"
             word, numbers = numbers, word
         try:
-            meaning = choose(word, words)
+            meaning = choice.read(word)
         except ValueError as error:
             raise ValueError(f"has {quoted(word)}, which {error}") from None
         for number in numbers.split("/"):

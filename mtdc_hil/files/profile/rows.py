@@ -21,18 +21,19 @@ from mtdc_hil.devices.profile import (
 from mtdc_hil.devices.profile.signal import RegisterType, Signal
 from mtdc_hil.errors import InputError
 from mtdc_hil.files.profile.cells import (
+    IS_INPUT,
     SIGNS,
+    TYPES,
     codes_in,
     markers_in,
     place_of,
     raw_value,
-    register_table,
-    register_type,
     span_of,
     unit_of,
 )
-from mtdc_hil.files.profile.settings import Settings, byte_order, choose, is_like_a_setting
+from mtdc_hil.files.profile.settings import Settings, byte_order, is_like_a_setting
 from mtdc_hil.reading.csv_table import CsvTable
+from mtdc_hil.reading.fields import Choice
 from mtdc_hil.reading.numbers import plain
 from mtdc_hil.reading.spelling import folded_keyword, quoted
 from mtdc_hil.reading.toml_file import mistake
@@ -41,20 +42,18 @@ T = TypeVar("T")
 
 HEADER_EXAMPLE = "signal,address,register,type,scale,unit"
 
-_COLUMNS = {
-    name: name
-    for name in (
-        *("signal", "address", "register", "type", "byte order", "scale", "scale register"),
-        *("sign", "unit", "min", "max", "no value", "values", "note"),
-    )
-}
+_HEADINGS = (
+    *("signal", "address", "register", "type", "byte order", "scale", "scale register"),
+    *("sign", "unit", "min", "max", "no value", "values", "note"),
+)
 _COLUMN_ALIASES = {
     **dict.fromkeys(("notes", "comment", "comments", "description", "remark", "remarks", "name", "access"), "note"),
     **dict.fromkeys(("r/w", "read/write", "default"), "note"),
     **{"table": "register", "register type": "register", "data type": "type", "order": "byte order"},
     **{"factor": "scale", "scale factor": "scale", "units": "unit", "minimum": "min", "maximum": "max"},
 }
-_SIGNALS = {name: name for name in (*STATUS_SIGNALS, *COMMAND_SIGNALS, EXPECT, FILL, UNUSED)}
+_COLUMNS = Choice(_HEADINGS, _COLUMN_ALIASES)
+_SIGNALS = Choice((*STATUS_SIGNALS, *COMMAND_SIGNALS, EXPECT, FILL, UNUSED), {"reserved": UNUSED, "spare": UNUSED})
 _UNITS: dict[str, tuple[str, ...]] = {
     **{r.name: (r.unit,) for block in (STATUS_BLOCK, COMMAND_BLOCK) for r in block.registers if r.unit},
     "droop": ("W/V", "W/V^2", "A/V"),
@@ -73,7 +72,7 @@ def _signal_name(word: str) -> str:
     if is_like_a_setting(word):
         raise ValueError("is a setting. Move it above the header.")
     try:
-        return choose(word, _SIGNALS, dict.fromkeys(("reserved", "spare"), UNUSED))
+        return _SIGNALS.read(word)
     except ValueError as error:
         raise ValueError(f"{error} For a register that is not needed, write unused.") from None
 
@@ -130,13 +129,13 @@ class RowReader:
         for text in given:
             if is_like_a_setting(text):
                 raise self._mistake(f"{quoted(text)} looks like a setting. Move it above the header, or put # first.")
-            if re.search(r"[,;| ][0-9]", text) and folded_keyword(re.split("[,;| ]", text)[0]) in _SIGNALS:
+            if re.search(r"[,;| ][0-9]", text) and folded_keyword(re.split("[,;| ]", text)[0]) in _SIGNALS.words:
                 raise self._mistake(f"{quoted(text)} is all in one cell. Separate its cells as the header's are.")
-        return not any(folded_keyword(text) in _SIGNALS or text.isdigit() for text in given)
+        return not any(folded_keyword(text) in _SIGNALS.words or text.isdigit() for text in given)
 
     def _placed(self, name: str) -> Signal:
-        kind = self._need("type", register_type)
-        stated = self._read("register", register_table)
+        kind = self._need("type", TYPES.read)
+        stated = self._read("register", IS_INPUT.read)
         count = kind.layout.size // 2
         is_input, address = self._need("address", lambda text: span_of(text, self._settings.addresses, stated, count))
         if address + count > 0x10000:
@@ -211,7 +210,7 @@ class RowReader:
     def _sign(self, word: str) -> int:
         if word == "-" and self._dash_is_empty:
             raise ValueError("is ambiguous, since other cells have a dash for nothing. Write -1 or 1.")
-        return choose(word, SIGNS)
+        return SIGNS.read(word)
 
     def _scale_register(self, text: str, user: Signal) -> Signal:
         is_input, address = place = place_of(text, self._settings.addresses, None, default=user.is_input)
@@ -221,7 +220,7 @@ class RowReader:
 
     def _column(self, heading: str) -> str:
         try:
-            return "note" if heading.startswith("#") else heading and choose(heading, _COLUMNS, _COLUMN_ALIASES)
+            return "note" if heading.startswith("#") else heading and _COLUMNS.read(heading)
         except ValueError as error:
             raise self._mistake(f"the column {quoted(heading)} {error} Start your own headings with #.") from None
 

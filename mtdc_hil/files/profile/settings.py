@@ -2,18 +2,17 @@
 
 import csv
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
-from enum import Enum
-from typing import Any, TypeVar
+from enum import StrEnum
+from typing import Any
 
 from mtdc_hil.devices.profile import LONGEST_READ, LONGEST_WRITE
 from mtdc_hil.devices.profile.signal import ByteOrder
+from mtdc_hil.reading.fields import Choice
 from mtdc_hil.reading.numbers import parse_number, plain
 from mtdc_hil.reading.spelling import folded_keyword, quoted, suggest
 from mtdc_hil.reading.toml_file import mistake
-
-T = TypeVar("T")
 
 _NEWEST_FORMAT = 1
 _LONGEST_ROW = 10_000
@@ -27,7 +26,7 @@ _LIKE_A_SETTING = re.compile(
 )
 
 
-class Numbering(Enum):
+class Numbering(StrEnum):
     ZERO_BASED = "zero-based"
     ONE_BASED = "one-based"
     PREFIXED = "40001"
@@ -42,17 +41,8 @@ class Settings:
     longest_gap: int = 0
 
 
-def choose(word: str, choices: Mapping[str, T], aliases: Mapping[str, str] | None = None) -> T:
-    """The message of a ValueError reads on from the word, here and below."""
-    by_spelling = {folded_keyword(choice): value for choice, value in choices.items()}
-    by_spelling |= {folded_keyword(alias): choices[choice] for alias, choice in (aliases or {}).items()}
-    if folded_keyword(word) not in by_spelling:
-        raise ValueError(f"is not known. {suggest(word, choices)}")
-    return by_spelling[folded_keyword(word)]
-
-
 def whole_number(text: str, low: int, high: int) -> int:
-    """In decimal, or in hexadecimal that is marked as such."""
+    """In decimal, or in hexadecimal that is marked as such. A ValueError's message reads on from it, here and below."""
     text = plain(text).lower()
     if marked := _HEXADECIMAL.fullmatch(text):
         number: float = int(marked[1] or marked[2], 16)
@@ -78,7 +68,7 @@ def is_like_a_setting(text: str) -> bool:
 def byte_order(word: str) -> ByteOrder:
     aliases = {"AB": "ABCD", "BA": "BADC", "big-endian": "ABCD"}
     aliases |= {f"{order[:2]} {order[2:]}": order for order in ByteOrder}
-    return choose(word, {order.value: order for order in ByteOrder}, aliases)
+    return Choice(ByteOrder, aliases).read(word)
 
 
 def _format(text: str) -> int:
@@ -90,7 +80,7 @@ def _format(text: str) -> int:
 
 def _numbering(word: str) -> Numbering:
     aliases = {"0-based": "zero-based", "1-based": "one-based", "40001 style": "40001", "400001": "40001"}
-    return choose(re.sub(r"(?<=\d)[.,]0+$", "", word), {style.value: style for style in Numbering}, aliases)
+    return Choice(Numbering, aliases).read(re.sub(r"(?<=\d)[.,]0+$", "", word))
 
 
 _READERS: dict[str, Callable[[str], Any]] = {
@@ -145,6 +135,6 @@ def read_settings(name: str, lines: list[str], separator: str) -> Settings:
     if values.pop("format", None) is None:
         raise mistake(name, "", f"format is missing. Start the file with the row: format{separator}{_NEWEST_FORMAT}")
     if "addresses" not in values:
-        rows = ", or ".join(f'"addresses{separator}{style.value}"' for style in Numbering)
+        rows = ", or ".join(f'"addresses{separator}{style}"' for style in Numbering)
         raise mistake(name, "", f"it does not say how the manual counts addresses. Above the table, add {rows}.")
     return Settings(**values)

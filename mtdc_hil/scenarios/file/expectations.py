@@ -33,11 +33,11 @@ def expectations_of(table: ExpectTable, probes: Mapping[str, Probe], duration: f
 
 
 def _in_words(table: ExpectTable, probe: Probe, start: float, end: float) -> Expectation:
-    choice = Choice({word: word for word in probe.words})
+    choice = Choice(probe.words)
     if table.word is None:
         raise InputError(f"{probe.name} is a word, not a number. Expect it as is = {choice.example}.")
     try:
-        return Expectation(probe, start, end, word=str(choice.read(table.word)))
+        return Expectation(probe, start, end, word=choice.read(table.word))
     except ValueError as error:
         raise InputError(f"is = {quoted(table.word)} {error}") from None
 

@@ -33,7 +33,7 @@ class _Entry(Table):
 
 class EventTable(_Entry):
     at: _Time
-    do: Annotated[str, Choice({word: word for word in KINDS})]
+    do: Annotated[str, Choice(tuple(KINDS))]
     station: Name | None = None
     line: str | None = None
     lasts: _Span | None = Field(None, alias="for")
