@@ -10,8 +10,7 @@ from mtdc_hil.studies.stability.modes import Mode, Spectrum
 def modes(bench: Bench, *, corrected: bool = False) -> dict[str, Any]:
     """The small-signal modes, as `mtdc-hil modes --json` gives them."""
     bench.require_stations()
-    point = Analysis(corrected).equilibrium(bench)
-    return modes_json(Spectrum.of(point.scaled_a, point.states))
+    return modes_json(Analysis(corrected).spectrum(bench))
 
 
 def modes_json(spectrum: Spectrum) -> dict[str, Any]:

@@ -36,7 +36,6 @@ def command(
     from mtdc_hil.reading.output_files import check_outputs
     from mtdc_hil.studies.stability.analysis import Analysis
     from mtdc_hil.studies.stability.linear import linear_model
-    from mtdc_hil.studies.stability.modes import Spectrum
 
     if name is None and (first or last or points or log or plot):
         raise InputError("--from, --to, --points, --log and --plot belong to a sweep. Add --sweep PARAMETER.")
@@ -52,7 +51,7 @@ def command(
         request = SweepRequest.of(bench, name, first, last, points or _POINTS, log)
 
     point = Analysis(corrected).equilibrium(bench)
-    spectrum = Spectrum.of(point.scaled_a, point.states)
+    spectrum = point.spectrum()
     if export:
         write_state_space(linear_model(point), export)
         note(f"Wrote the matrices to {export}")

@@ -40,7 +40,8 @@ def test_results_do_not_depend_on_the_row_of_a_stations_node(name):
     for steps in (None, 1):
         assert correct(moved, steps).flow.p_dc == pytest.approx(correct(grid, steps).flow.p_dc, abs=1e-4)
     assert np.allclose(ReducedGrid(moved).line_shares, ReducedGrid(grid).line_shares)
-    assert np.allclose(*(sampled_loop(find_equilibrium([g]), 0.02).matrix(0.2) for g in (moved, grid)), atol=1e-5)
+    loops = (sampled_loop(find_equilibrium([g]), 0.02) for g in (moved, grid))
+    assert np.allclose(*(loop.held + 0.2 * loop.correction for loop in loops), atol=1e-5)
     for stopped in (False, True):
         signals, expected = (Simulation(Bench("lab", (g,)), stopped=stopped).signals() for g in (moved, grid))
         assert signals == pytest.approx(expected | {"bar.u_dc": expected[f"{name}.u_dc"]}, abs=1e-4)

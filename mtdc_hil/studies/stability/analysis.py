@@ -25,8 +25,5 @@ class Analysis:
         return self._recent[-1]
 
     def spectrum(self, bench: Bench) -> Spectrum:
-        point = self.equilibrium(bench)
-        if not self.supervised:
-            return Spectrum.of(point.scaled_a, point.states)
-        loop = sampled_loop(point, bench.supervisor.period)
-        return Spectrum.of(loop.matrix(bench.supervisor.gain), loop.states, loop.period)
+        point, settings = self.equilibrium(bench), bench.supervisor
+        return sampled_loop(point, settings.period).spectrum(settings.gain) if self.supervised else point.spectrum()

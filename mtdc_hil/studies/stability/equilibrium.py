@@ -14,6 +14,7 @@ from mtdc_hil.plant.equations import Equations
 from mtdc_hil.plant.matrices import Matrix, Vector
 from mtdc_hil.plant.steady_state import AT_REST, NEWTON_STEP, steady_state
 from mtdc_hil.studies.correction import correct
+from mtdc_hil.studies.stability.modes import Spectrum
 
 MOST_STATES = 1500  # the eigenvectors' cost grows with the cube of this
 _CHORD_STEPS = 10
@@ -44,6 +45,9 @@ class Equilibrium:
         """The state matrix for the states divided by their scales, in which eigenvectors can be compared."""
         scales = self.equations.scales
         return self.a * scales / scales[:, None]
+
+    def spectrum(self) -> Spectrum:
+        return Spectrum.of(self.scaled_a, self.states)
 
 
 def find_equilibrium(grids: Sequence[DcGrid], near: Sequence[Equilibrium] = ()) -> Equilibrium:

@@ -84,7 +84,7 @@ def _review_grid(grid: DcGrid, settings: SupervisorSettings, reserve: str) -> It
     for references in ("uncorrected", "corrected"):
         try:
             point = find_equilibrium([on_schedule(grid) if references == "corrected" else grid])
-            spectra[references] = Spectrum.of(point.scaled_a, point.states)
+            spectra[references] = point.spectrum()
             if _only_drifts(point, spectra[references]):
                 drifting.add(references)
         except NoSolutionError as error:
@@ -147,16 +147,12 @@ def _plant_verdict(spectra: dict[str, Spectrum], drifting: set[str]) -> Finding:
 
 def _loop_verdict(point: Equilibrium, settings: SupervisorSettings) -> Finding:
     loop = sampled_loop(point, settings.period)
-
-    def spectrum_at(gain: float) -> Spectrum:
-        return Spectrum.of(loop.matrix(gain), loop.states, loop.period)
-
     setting = f"a period of {with_prefix(settings.period, 's', digits=3)}, a delay of one period and a gain of"
-    spectrum = spectrum_at(settings.gain)
+    spectrum = loop.spectrum(settings.gain)
     if not spectrum.grows:
         return Finding(Severity.OK, "supervisor's loop", f"stable at {setting} {settings.gain:.3g}.")
     lower = (settings.gain / 2**count for count in range(1, _HALVINGS + 1))
-    safe = next((gain for gain in lower if not spectrum_at(gain).grows), None)
+    safe = next((gain for gain in lower if not loop.spectrum(gain).grows), None)
     remedy = f"It is stable with gain = {safe:.3g} in [supervisor]." if safe else "Give the grid itself more damping."
     message = (
         f"unstable at {setting} {settings.gain:.3g}, taken as a plain integral loop: {spectrum.rightmost}. "

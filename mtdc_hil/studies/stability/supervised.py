@@ -17,6 +17,7 @@ from mtdc_hil.plant.exponential import phi_functions
 from mtdc_hil.plant.matrices import Matrix
 from mtdc_hil.studies.stability.equilibrium import Equilibrium
 from mtdc_hil.studies.stability.linear import linear_model
+from mtdc_hil.studies.stability.modes import Spectrum
 
 _AT_MARGIN = 1e-7  # as a share of the voltage
 
@@ -30,8 +31,8 @@ class SampledLoop:
     held: Matrix  # with the trims held
     correction: Matrix  # what a gain of one adds to that
 
-    def matrix(self, gain: float) -> Matrix:
-        return self.held + gain * self.correction
+    def spectrum(self, gain: float) -> Spectrum:
+        return Spectrum.of(self.held + gain * self.correction, self.states, self.period)
 
 
 def sampled_loop(point: Equilibrium, period: float) -> SampledLoop:
