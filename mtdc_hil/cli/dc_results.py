@@ -25,7 +25,7 @@ def print_flow(flow: DcFlow) -> None:
     if grid.junctions:
         voltages = numbers("u_dc", [flow.u_dc[name] for name in grid.junctions], "V", grid.u_dc)
         print_table([Column("junction", grid.junctions), voltages])
-    scale = _largest_rating(grid) / grid.u_dc
+    scale = grid.largest_rating / grid.u_dc
     limits = [line.i_max for line in grid.lines]
     currents = [Column("line", list(flow.i_line)), numbers("current", flow.i_line.values(), "A", scale)]
     print_table([*currents, numbers("i_max", limits, "A", scale)] if any(limits) else currents)
@@ -50,12 +50,8 @@ def print_correction(correction: Correction) -> None:
     _print_exceeded(after, "Over a limit, corrected")
 
 
-def _largest_rating(grid: DcGrid) -> float:
-    return max(station.rating for station in grid.stations)
-
-
 def _powers(heading: str, grid: DcGrid, values: Sequence[float | None]) -> Column:
-    return numbers(heading, values, "W", _largest_rating(grid))
+    return numbers(heading, values, "W", grid.largest_rating)
 
 
 def _station_columns(grid: DcGrid) -> list[Column]:
@@ -67,7 +63,7 @@ def _station_columns(grid: DcGrid) -> list[Column]:
 def _largest_error(flow: DcFlow) -> str:
     errors = {name: abs(error) for name, error in flow.schedule_errors.items()}
     worst = max(errors, key=errors.__getitem__, default=None)
-    shown = with_prefix(errors[worst] if worst else 0.0, "W", _largest_rating(flow.grid), digits=5)
+    shown = with_prefix(errors[worst] if worst else 0.0, "W", flow.grid.largest_rating, digits=5)
     if not float(shown.split()[0]):
         return "Every station is on its schedule."
     return f"The furthest from its schedule is {worst}, by {shown}."

@@ -112,6 +112,10 @@ class DcGrid:
     def balancing(self) -> Station:
         return next(station for station in self.stations if station.balancing)
 
+    @property
+    def largest_rating(self) -> float:
+        return max(station.rating for station in self.stations)
+
     @cached_property
     def schedule(self) -> Mapping[str, float]:
         """The target of each station but the voltage holder."""
@@ -159,6 +163,10 @@ class Bench:
     @cached_property
     def stations(self) -> Mapping[str, Station]:
         return {station.name: station for grid in self.grids for station in grid.stations}
+
+    @cached_property
+    def lines(self) -> tuple[Line, ...]:
+        return tuple(line for grid in self.grids for line in grid.lines)
 
     def require_stations(self) -> None:
         if not self.grids:

@@ -47,7 +47,7 @@ class Simulation:
         self.bench = bench
         self.time = 0.0
         self.watchers: list[Watcher] = []
-        self._lines = {line.name for grid in bench.grids for line in grid.lines}
+        self._lines = {line.name for line in bench.lines}
         self._open_lines: set[str] = set()
         self._require("line", deviations.resistance, self._lines)
         self._require("station", [*deviations.voltage_gain, *references], bench.stations)

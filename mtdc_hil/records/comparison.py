@@ -43,7 +43,7 @@ def _rating(place: Place, bench: Bench) -> float:
     """A value that passes through zero carries the rounding errors of values at full scale."""
     match place:
         case ("line_currents", _):
-            return min(max(station.rating for station in grid.stations) / grid.u_dc for grid in bench.grids)
+            return min(grid.largest_rating / grid.u_dc for grid in bench.grids)
         case (_, str() as name, field) if station := bench.stations.get(name):
             return station.rating if field in _POWERS else station.rating / station.u_ac if field in _CURRENTS else 0.0
     return 0.0

@@ -57,7 +57,7 @@ def _grid_probes(grid: DcGrid) -> Iterator[Probe]:
     for station in grid.stations:
         yield from (probe._replace(name=f"{station.name}.{probe.name}") for probe in _own(station, grid.u_dc))
     yield from (Probe(f"{junction}.u_dc", "V", grid.u_dc) for junction in grid.junctions)
-    largest_current = max(station.rating for station in grid.stations) / grid.u_dc
+    largest_current = grid.largest_rating / grid.u_dc
     yield from (Probe(f"{line.name}.i", "A", line.i_max or largest_current) for line in grid.lines)
 
 

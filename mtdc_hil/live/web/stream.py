@@ -118,8 +118,7 @@ def _row_document(row: Row) -> dict[str, Any]:
 
 
 def _grid_document(grid: DcGrid) -> dict[str, Any]:
-    rating = max(station.rating for station in grid.stations)
-    scales = {"W": rating, "V": grid.u_dc, "A": rating / grid.u_dc}
+    scales = {"W": grid.largest_rating, "V": grid.u_dc, "A": grid.largest_rating / grid.u_dc}
     return {
         "u_dc": grid.u_dc,
         "band": grid.band,

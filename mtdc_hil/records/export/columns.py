@@ -54,7 +54,7 @@ def columns_of(bench: Bench) -> list[Column]:
         Column("lateness", "s", lambda cycle: cycle.lateness),
         Column("missed", "", lambda cycle: cycle.missed),
         *(column for name in bench.stations for column in _station_columns(name)),
-        *(_line_column(line.name) for grid in bench.grids for line in grid.lines),
+        *(_line_column(line.name) for line in bench.lines),
     ]
 
 

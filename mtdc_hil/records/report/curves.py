@@ -25,7 +25,7 @@ class Sample(NamedTuple):
 
 def signals_by_source(bench: Bench) -> dict[str, list[Signal]]:
     physical: list[Signal] = [(name, quantity) for name in bench.stations for quantity in _MEASURED]
-    physical += [(line.name, "i") for grid in bench.grids for line in grid.lines]
+    physical += [(line.name, "i") for line in bench.lines]
     decided = [(name, quantity) for name in bench.stations for quantity in _DECIDED]
     return {
         "events": [(None, level) for level in LEVELS],
@@ -40,7 +40,7 @@ def cycle_sample(bench: Bench, cycle: Cycle) -> Sample:
     row = [
         cycle.snapshot.time,
         *(getattr(status, quantity, None) for status in statuses for quantity in _MEASURED),
-        *(cycle.decision.line_currents.get(line.name) for grid in bench.grids for line in grid.lines),
+        *(cycle.decision.line_currents.get(line.name) for line in bench.lines),
         *(getattr(view, quantity, None) for view in views for quantity in _DECIDED),
         cycle.duration,
         cycle.lateness,

@@ -24,7 +24,7 @@ def station_pens(bench: Bench) -> dict[str, Pen]:
 
 
 def line_pens(bench: Bench) -> dict[str, Pen]:
-    return _pens([line.name for grid in bench.grids for line in grid.lines], "L")
+    return _pens([line.name for line in bench.lines], "L")
 
 
 def _pens(names: list[str], prefix: str) -> dict[str, Pen]:

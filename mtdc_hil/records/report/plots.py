@@ -64,13 +64,13 @@ class Chart:
         axes.axhspan(band[0], band[1], color=BAND, linewidth=0, zorder=0)
 
     def dc_power(self, axes: Axes, grid: DcGrid, pens: Sequence[Pen]) -> None:
-        self._on_one_scale(axes, pens, "p_dc", "DC power", "W", _largest_rating(grid))
+        self._on_one_scale(axes, pens, "p_dc", "DC power", "W", grid.largest_rating)
 
     def reactive_power(self, axes: Axes, grid: DcGrid, pens: Sequence[Pen]) -> None:
-        self._on_one_scale(axes, pens, "q_ac", "reactive power", "var", _largest_rating(grid))
+        self._on_one_scale(axes, pens, "q_ac", "reactive power", "var", grid.largest_rating)
 
     def line_currents(self, axes: Axes, grid: DcGrid, pens: Sequence[Pen]) -> None:
-        self._on_one_scale(axes, pens, "i", "line current", "A", _largest_rating(grid) / grid.u_dc)
+        self._on_one_scale(axes, pens, "i", "line current", "A", grid.largest_rating / grid.u_dc)
 
     def ac_voltage(self, axes: Axes, grid: DcGrid, pens: Sequence[Pen]) -> None:
         self._frame(axes, "AC voltage", "pu", 1.0, pens)
@@ -204,10 +204,6 @@ def _joined(gaps: Sequence[tuple[float, float]], grain: float) -> list[tuple[flo
             first, last = bars[-1][0], max(last, sum(bars.pop()))
         bars.append((first, last - first))
     return bars
-
-
-def _largest_rating(grid: DcGrid) -> float:
-    return max(station.rating for station in grid.stations)
 
 
 def _limit(axes: Axes, value: float) -> None:

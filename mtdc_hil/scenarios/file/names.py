@@ -22,11 +22,10 @@ def name_in(bench: Bench, what: str, typed: object) -> str:
     """`what` is "station" or "line"."""
     if what == "station":
         return known_name(typed, what, bench.stations)
-    lines = [line for grid in bench.grids for line in grid.lines]
-    names = [line.name for line in lines]
+    names = [line.name for line in bench.lines]
     if not find_name(str(typed), names):
         # The nearest spelling would be another line.
-        for line in lines:
+        for line in bench.lines:
             if find_name(str(typed), [f"{line.to_node}-{line.from_node}", f"{line.from_node}-{line.to_node}"]):
                 raise InputError(f"there is no line {quoted(str(typed))}. The bench calls it {quoted(line.name)}.")
     return known_name(typed, what, names)
