@@ -17,7 +17,7 @@ from rich.text import Text
 from mtdc_hil.control.decision import Cycle, Event, Mode
 from mtdc_hil.grid.bench import Bench
 from mtdc_hil.live.status_table import StatusTable
-from mtdc_hil.reading.repeats import FoldedLog, Logged
+from mtdc_hil.runtime.repeats import FoldedLog
 
 _REFRESH = 0.2
 _PLAIN_LINE_EVERY = 1.0
@@ -126,7 +126,7 @@ class Terminal(logging.Handler):
         yield True
 
 
-def _line(event: Logged, times: int) -> Text:
+def _line(event: Event, times: int) -> Text:
     head = f"{event.time:7.2f} s  " if event.kind != "log" else f"{event.level}: " if event.level in _STYLES else ""
     tail = f" (and {times - 1} like it before)" if times > 1 else ""
     return Text(head + event.message + tail, _STYLES.get(event.level, ""))

@@ -8,8 +8,8 @@ from pathlib import Path
 from mtdc_hil.control.decision import Cycle, Event, StationView
 from mtdc_hil.pytest_plugin.meters import Meter
 from mtdc_hil.reading.prefixes import with_prefix
-from mtdc_hil.reading.repeats import FoldedLog, Logged
 from mtdc_hil.records import Recorder
+from mtdc_hil.runtime.repeats import FoldedLog
 from mtdc_hil.scenarios.testbed.base import Testbed
 
 _LOGGER = logging.getLogger("mtdc_hil.test")
@@ -63,5 +63,5 @@ class Account:
         return f"{state}: {view.note}"
 
 
-def _earlier(event: Logged, seconds: float) -> Event:
-    return Event(event.time - seconds, event.level, event.kind, event.station, event.message)
+def _earlier(event: Event, seconds: float) -> Event:
+    return event._replace(time=event.time - seconds)

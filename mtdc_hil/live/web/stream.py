@@ -16,7 +16,7 @@ from mtdc_hil.grid.bench import Bench, DcGrid
 from mtdc_hil.live.remote.feed import Arrival, Backlog, Feed
 from mtdc_hil.live.remote.telemetry import cycle_document, encode, event_document
 from mtdc_hil.reading.prefixes import prefix_for
-from mtdc_hil.reading.repeats import FoldedLog, Row
+from mtdc_hil.runtime.repeats import FoldedLog, Row
 
 MAX_READERS = 16
 _INTERVAL = 0.1

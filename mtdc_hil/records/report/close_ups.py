@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 from mtdc_hil.control.decision import Event
 from mtdc_hil.grid.bench import Bench
-from mtdc_hil.reading.repeats import FoldedLog
 from mtdc_hil.records.report.curves import Curves, Sample
+from mtdc_hil.runtime.repeats import FoldedLog
 
 MOST_CLOSE_UPS = 24
 

@@ -9,10 +9,10 @@ import numpy as np
 from mtdc_hil.control.decision import Cycle, Event, Health
 from mtdc_hil.errors import InputError
 from mtdc_hil.grid.bench import Bench
-from mtdc_hil.reading.repeats import FoldedLog
 from mtdc_hil.records.report.close_ups import Cause, CloseUps
 from mtdc_hil.records.report.curves import Curves, Sample, cycle_sample, event_sample, signals_by_source
 from mtdc_hil.records.report.reduction import Percentiles, Trail
+from mtdc_hil.runtime.repeats import FoldedLog
 
 _SPANS = 1024
 _EVENT_ROWS = 400

@@ -6,10 +6,10 @@ from collections.abc import Iterator
 from mtdc_hil.control.decision import Health
 from mtdc_hil.grid.bench import DcGrid, Station
 from mtdc_hil.reading.prefixes import with_prefix
-from mtdc_hil.reading.repeats import FoldedLog
 from mtdc_hil.records.report.digest import Digest
 from mtdc_hil.records.report.markup import Markup, label, table, tag
 from mtdc_hil.records.report.pens import station_pens
+from mtdc_hil.runtime.repeats import FoldedLog
 
 _NO_VALUE = "–"
 # A station that is scheduled at its rating sits a rounding error either side of it.

@@ -1,5 +1,5 @@
 from mtdc_hil.control.decision import Event
-from mtdc_hil.reading.repeats import FoldedLog
+from mtdc_hil.runtime.repeats import FoldedLog
 
 
 def warning(time, message, station="a"):

@@ -2,7 +2,9 @@
 
 import re
 from collections import Counter
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
+
+from mtdc_hil.control.decision import Event
 
 _OWN_ROWS = 3  # an event that comes more often than this is folded from then on
 _QUANTITY = re.compile(r"(?<![\w.-])-?\d+(?:\.\d+)? (?:[GMkmu]?(?:W|var|VA|V|A|s|Hz|ohm)\b|pu\b|%)")
@@ -12,23 +14,10 @@ _LEVELS = {"warning": 1, "error": 2}
 _Likeness = tuple[str, str, str | None, str]
 
 
-class Logged(Protocol):
-    @property
-    def time(self) -> float: ...
-    @property
-    def level(self) -> str: ...
-    @property
-    def kind(self) -> str: ...
-    @property
-    def station(self) -> str | None: ...
-    @property
-    def message(self) -> str: ...
-
-
 class Row(NamedTuple):
     number: int  # rises from 1, and stays when a repeat is folded into the row
-    first: Logged
-    last: Logged
+    first: Event
+    last: Event
     times: int = 1
 
     @property
@@ -53,8 +42,7 @@ class FoldedLog:
         """In the order in which they began."""
         return list(self._rows.values())
 
-    def add(self, event: Logged) -> Row:
-        """The row that now holds the event. It is a new one if its `times` is 1."""
+    def add(self, event: Event) -> None:
         likeness = _likeness(event)
         number, rows = self._latest.get(likeness, (0, 0))
         if rows > _OWN_ROWS:
@@ -67,7 +55,6 @@ class FoldedLog:
             self._latest[likeness] = row.number, rows + 1
             self._families[row.number] = (*likeness[:3], _DIGITS.sub("#", likeness[3]))
         self._rows[row.number] = row
-        return row
 
     def _make_room(self) -> None:
         """The oldest row of the largest family goes; among equals, the least grave."""
@@ -80,5 +67,5 @@ class FoldedLog:
             del self._latest[likeness]
 
 
-def _likeness(event: Logged) -> _Likeness:
+def _likeness(event: Event) -> _Likeness:
     return event.level, event.kind, event.station, _QUANTITY.sub("#", event.message)
