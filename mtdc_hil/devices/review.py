@@ -10,6 +10,7 @@ from mtdc_hil.devices.transports import connect
 from mtdc_hil.findings import Finding, Severity
 from mtdc_hil.grid.bench import Bench, Station
 from mtdc_hil.grid.capabilities import Confirmation
+from mtdc_hil.reading.lists import listed
 from mtdc_hil.reading.prefixes import with_prefix
 
 _COARSEST_STEP = 1e-3  # of the rating
@@ -22,16 +23,12 @@ def review_links(bench: Bench) -> list[Finding]:
             lacks = [(Severity.WARNING, profile.name, text) for text in _lacks(station, profile)]
             for remark in lacks or [(Severity.OK, profile.name, "has every protection of our own register map")]:
                 remarks.setdefault(remark, []).append(station.name)
-    findings = [Finding(level, f"{name} ({_listed(users)})", text) for (level, name, text), users in remarks.items()]
+    findings = [Finding(level, f"{name} ({listed(users, 4)})", text) for (level, name, text), users in remarks.items()]
     for endpoint, members in by_endpoint(bench.stations.values()).items():
         findings += connect(endpoint, members, bench.supervisor).review(bench.supervisor.period)
     if unlinked := [name for name, station in bench.stations.items() if not station.link]:
-        findings.append(Finding(Severity.WARNING, "links", f"`run` and `sim` need a link for {_listed(unlinked)}"))
+        findings.append(Finding(Severity.WARNING, "links", f"`run` and `sim` need a link for {listed(unlinked, 4)}"))
     return findings
-
-
-def _listed(names: list[str]) -> str:
-    return ", ".join(names[:4]) + f" and {len(names) - 4} more" * (len(names) > 4)
 
 
 def _lacks(station: Station, profile: Profile) -> Iterator[str]:
