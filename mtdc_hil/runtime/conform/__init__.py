@@ -1,6 +1,7 @@
 """Tests a stopped board against the register map, without ever starting it."""
 
 import asyncio
+import contextlib
 from collections.abc import Awaitable
 
 from firmware_interface.codec import CodecError, Command
@@ -11,7 +12,7 @@ from mtdc_hil.devices.modbus.client import open_registers
 from mtdc_hil.devices.modbus.pdu import BUSY_CODES, GATEWAY_CODES, ExceptionReply
 from mtdc_hil.errors import DeviceError
 from mtdc_hil.findings import Finding, Severity
-from mtdc_hil.runtime.conform.checks import Departure, takes_a_stop, write_checks
+from mtdc_hil.runtime.conform.checks import Departure, put_in_force, write_checks
 from mtdc_hil.runtime.conform.stopped_board import NotStoppedError, StoppedBoard, as_stop
 
 _LEAST_WATCH = 0.3
@@ -31,7 +32,7 @@ async def conform(link: Link, patience: float = 1.0) -> list[Finding]:
 async def _examine(board: StoppedBoard) -> list[Finding]:
     findings: list[Finding] = []
 
-    async def passes(subject: str, check: Awaitable[None]) -> bool:
+    async def passes(subject: str, check: Awaitable[object]) -> bool:
         try:
             await check
             findings.append(Finding(Severity.OK, subject, ""))
@@ -56,7 +57,7 @@ async def _examine(board: StoppedBoard) -> list[Finding]:
     plain = as_stop(found)._replace(watchdog_ms=0, on_timeout=OnTimeout.HOLD, options=0)
     may_write, understands = True, False
     try:
-        if understands := await passes("a stop command is confirmed", takes_a_stop(board, plain)):
+        if understands := await passes("a stop command is confirmed", put_in_force(board, plain)):
             for subject, check in write_checks(has_latch):
                 await passes(subject, check(board, plain))
         else:
@@ -71,9 +72,9 @@ async def _examine(board: StoppedBoard) -> list[Finding]:
 
 
 def _is_absence(error: Exception) -> bool:
-    return (
-        error.code in GATEWAY_CODES | BUSY_CODES if isinstance(error, ExceptionReply) else isinstance(error, LinkError)
-    )
+    if isinstance(error, ExceptionReply):
+        return error.code in GATEWAY_CODES | BUSY_CODES
+    return isinstance(error, LinkError)
 
 
 async def _has_status(board: StoppedBoard) -> None:
@@ -108,11 +109,9 @@ async def _restore(board: StoppedBoard, found: Command, understands: bool) -> Fi
     wanted = as_stop(found) if found.sequence and understands else board.numbered(as_stop(found))
     trouble = "it does not confirm that command"
     for _ in range(_RESTORE_ATTEMPTS):
-        try:
+        with contextlib.suppress(CodecError, LinkError):  # the write below is the remedy
             if await board.command() == found:
                 return Finding(Severity.OK, subject, "")
-        except (CodecError, LinkError):
-            pass  # the write below is the remedy
         try:
             if await board.takes(wanted):
                 return Finding(Severity.OK, subject, _exceptions(found, wanted))

@@ -7,6 +7,7 @@ import struct
 import time
 from collections.abc import Awaitable, Callable, Iterator
 from functools import partial
+from operator import itemgetter
 from typing import Any
 
 from firmware_interface.codec import CodecError, Command, Status
@@ -31,17 +32,11 @@ class Departure(Exception):
         self.severity = severity
 
 
-async def takes_a_stop(board: StoppedBoard, plain: Command) -> None:
-    await _put_in_force(board, plain)
-
-
 def write_checks(has_latch: bool) -> Iterator[tuple[str, Check]]:
     """The checks for a board that has taken a stop, each with what passing it means."""
     yield "every field reads back as written", _reads_back
-    yield (
-        "a torn block is refused",
-        partial(_refuses, {"a torn block": _with("sequence_end", 0x7F7F)}, Severity.FAILURE),
-    )
+    torn = {"a torn block": _with("sequence_end", 0x7F7F)}
+    yield "a torn block is refused", partial(_refuses, torn, Severity.FAILURE)
     not_finite = {f"{name} = {value}": _with(name, value) for name in _FLOATS for value in (math.nan, math.inf)}
     yield "values that are not finite are refused", partial(_refuses, not_finite, Severity.FAILURE)
     undefined: dict[str, Spoil] = {
@@ -64,7 +59,7 @@ def _with(name: str, value: float) -> Spoil:
     return lambda block: block[:start] + packed + block[start + len(packed) :]
 
 
-async def _put_in_force(board: StoppedBoard, command: Command) -> Command:
+async def put_in_force(board: StoppedBoard, command: Command) -> Command:
     command = board.numbered(command)
     if not await board.takes(command):
         raise Departure(f"a stop command with sequence {command.sequence} was never confirmed in the status block")
@@ -107,26 +102,22 @@ async def _reads_back(board: StoppedBoard, plain: Command) -> None:
 
 async def _refuses(cases: dict[str, Spoil], severity: Severity, board: StoppedBoard, plain: Command) -> None:
     for case, spoil in cases.items():
-        in_force = await _put_in_force(board, plain)
+        in_force = await put_in_force(board, plain)
         acknowledged = await board.send(board.numbered(plain), spoil)
         flagged = await board.wait_for(lambda status: status.flags & Flag.COMMAND_REFUSED)
         await _expect_in_force(board, in_force, case, severity)
         if not flagged:
             # A Modbus exception tells the supervisor too.
             raise Departure(f"{case} does not set flag bit 3", severity if acknowledged else Severity.WARNING)
-    await _put_in_force(board, plain)
+    await put_in_force(board, plain)
 
 
 async def _ignores_part(board: StoppedBoard, plain: Command) -> None:
     for count in (2, COMMAND_BLOCK.count - 1):
-        in_force = await _put_in_force(board, plain)
-        await board.send(board.numbered(plain), partial(_first_registers, count))
+        in_force = await put_in_force(board, plain)
+        await board.send(board.numbered(plain), itemgetter(slice(2 * count)))
         await asyncio.sleep(_SETTLE)
         await _expect_in_force(board, in_force, f"a write of {count} registers")
-
-
-def _first_registers(count: int, block: bytes) -> bytes:
-    return block[: 2 * count]
 
 
 async def _keeps_status(board: StoppedBoard, plain: Command) -> None:
@@ -140,9 +131,9 @@ async def _keeps_status(board: StoppedBoard, plain: Command) -> None:
 
 async def _has_watchdog(board: StoppedBoard, plain: Command) -> None:
     allowed = _WATCHDOG_MS / 1000
-    await _put_in_force(board, plain)
+    await put_in_force(board, plain)
     sent = time.monotonic()
-    await _put_in_force(board, plain._replace(watchdog_ms=_WATCHDOG_MS))
+    await put_in_force(board, plain._replace(watchdog_ms=_WATCHDOG_MS))
     if not await board.wait_for(lambda status: status.flags & Flag.WATCHDOG_EXPIRED, allowed + board.patience):
         raise Departure(
             f"with watchdog_ms = {_WATCHDOG_MS}, flag bit 2 is not set after {allowed + board.patience:.1f} s. "
@@ -150,12 +141,12 @@ async def _has_watchdog(board: StoppedBoard, plain: Command) -> None:
         )
     if (elapsed := time.monotonic() - sent) < allowed / 2:
         raise Departure(f"with watchdog_ms = {_WATCHDOG_MS}, flag bit 2 is set after only {1000 * elapsed:.0f} ms")
-    await _put_in_force(board, plain)
+    await put_in_force(board, plain)
 
 
 async def _knows_start(board: StoppedBoard, plain: Command) -> None:
     """That the latch holds cannot be tested: a board that failed would start."""
-    await _put_in_force(board, plain)
+    await put_in_force(board, plain)
     if not (await board.status()).flags & Flag.HAS_LATCH:
         raise Departure("flag bit 4 was set at first, but not after a command. It must always be set")
     command = board.numbered(plain)
