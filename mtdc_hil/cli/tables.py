@@ -1,6 +1,5 @@
 """Tables for people, with the unit in each heading."""
 
-import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
@@ -8,7 +7,7 @@ from rich import box
 from rich.table import Table
 
 from mtdc_hil.cli.output import console
-from mtdc_hil.reading.prefixes import prefix_for
+from mtdc_hil.reading.prefixes import at_scale, prefix_for
 
 _DIGITS = 5
 
@@ -22,10 +21,8 @@ class Column:
 
 def numbers(heading: str, values: Iterable[float | None], unit: str, scale: float) -> Column:
     """A column with the prefix and the decimals that suit values of about `scale`."""
-    factor, prefix = prefix_for(scale)
-    decimals = max(_DIGITS - 1 - math.floor(math.log10(scale / factor)), 0)
-    cells = ["-" if value is None else f"{round(value / factor, decimals) + 0.0:.{decimals}f}" for value in values]
-    return Column(f"{heading}\n[{prefix}{unit}]", cells, is_numeric=True)
+    cells = [at_scale(value, scale, _DIGITS) for value in values]
+    return Column(f"{heading}\n[{prefix_for(scale)[1]}{unit}]", cells, is_numeric=True)
 
 
 def print_table(columns: Sequence[Column]) -> None:

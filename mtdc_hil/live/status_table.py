@@ -1,6 +1,5 @@
 """A cycle as lines of text for a terminal."""
 
-import math
 from collections.abc import Iterator
 
 from rich.cells import cell_len
@@ -8,7 +7,7 @@ from rich.text import Text
 
 from mtdc_hil.control.decision import Cycle, Health, Mode, StationView
 from mtdc_hil.grid.bench import Bench
-from mtdc_hil.reading.prefixes import prefix_for, with_prefix
+from mtdc_hil.reading.prefixes import at_scale, prefix_for, with_prefix
 
 _HEALTH_STYLES = {Health.GOOD: "green", Health.STOPPED: "dim", Health.STALE: "yellow"}
 _OFF_SCHEDULE = 0.01  # of the station's rating
@@ -42,7 +41,7 @@ class StatusTable:
         text.append(f"{self._row('station', *self._columns)}  health\n", "bold")
         text.append(f"{self._row('', *units)}\n", "dim")
         for name, view in cycle.decision.stations.items():
-            cells = (_number(v, scale) for v, (scale, _) in zip(_values(view), self._columns.values(), strict=True))
+            cells = (at_scale(v, scale) for v, (scale, _) in zip(_values(view), self._columns.values(), strict=True))
             text.append(f"{self._row(name, *cells)}  ")
             text.append(view.health, _HEALTH_STYLES.get(view.health, "red"))
             text.append(f"  {view.note}\n" if view.note else "\n", "yellow")
@@ -90,9 +89,3 @@ def _values(view: StationView) -> tuple[float | None, ...]:
     if status is None:
         return view.schedule, *[None] * 6
     return view.schedule, status.p_dc, view.p_ref, status.u_dc, status.i_d, view.i_d_limit, status.i_q
-
-
-def _number(value: float | None, scale: float) -> str:
-    factor = prefix_for(scale)[0]
-    decimals = max(3 - math.floor(math.log10(scale / factor)), 0)
-    return "-" if value is None else f"{round(value / factor, decimals) + 0.0:.{decimals}f}"

@@ -16,13 +16,18 @@ def prefix_for(scale: float) -> tuple[float, str]:
     return next((entry for entry in _PREFIXES if size >= entry[0]), _PREFIXES[-1])
 
 
+def at_scale(value: float | None, scale: float, digits: int = 4) -> str:
+    """The number that goes before the prefix of `scale`, to the resolution at which that has `digits` digits."""
+    factor = prefix_for(scale)[0]
+    whole = math.floor(math.log10(scale / factor)) + 1 if 0 < scale < math.inf else digits
+    decimals = max(digits - whole, 0)
+    return "-" if value is None else f"{round(value / factor, decimals) + 0.0:.{decimals}f}"
+
+
 def with_prefix(value: float, unit: str, scale: float | None = None, digits: int = 4) -> str:
     """`value` as text such as "77.2 MW", to the resolution at which `scale` has `digits` significant digits."""
     scale = abs(value if scale is None else scale)
-    factor, prefix = prefix_for(scale)
-    whole = math.floor(math.log10(scale / factor)) + 1 if 0 < scale < math.inf else digits
-    decimals = max(digits - whole, 0)
-    return f"{round(value / factor, decimals) + 0.0:.{decimals}f} {prefix}{unit}"
+    return f"{at_scale(value, scale, digits)} {prefix_for(scale)[1]}{unit}"
 
 
 def told_apart(value: float, limit: float, unit: str, scale: float | None = None, digits: int = 4) -> tuple[str, str]:
