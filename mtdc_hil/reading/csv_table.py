@@ -86,19 +86,13 @@ class CsvTable:
             )
 
 
-def read_table(
-    name: str,
-    data: bytes,
-    is_header: Callable[[list[str]], bool],
-    max_rows: int = 100_000,
-    example: str = "",
-) -> CsvTable:
+def read_table(name: str, data: bytes, is_header: Callable[[list[str]], bool], max_rows: int, example: str) -> CsvTable:
     """The table under the first row that `is_header`. A message shows `example` if there is no such row."""
     text = decode(data, name)
     # numpy writes its header as a comment, so comments are tried too, but last.
     lines = (itertools.islice(kind.finditer(text), _TITLE_ROWS) for kind in (_FILLED_LINE, _COMMENT_LINE))
     for match in itertools.chain(*lines):
-        candidates = [(_cells(match[0].lstrip("#"), separator), separator) for separator in _SEPARATORS]
+        candidates = [(cells_of(match[0].lstrip("#"), separator), separator) for separator in _SEPARATORS]
         headers = [(cells, separator) for cells, separator in candidates if is_header(cells)]
         if headers:
             header, separator = max(headers, key=lambda entry: len(entry[0]))
@@ -106,9 +100,7 @@ def read_table(
             _check_length(name, body, max_rows)
             # The body starts with the end of the header's line, which the reader counts as a line.
             return CsvTable(name, header, text.count("\n", 0, match.start()), separator, body)
-    raise InputError(
-        f"{name} has no header row. Start it with one that names the columns{example and ': '}{example or '.'}"
-    )
+    raise InputError(f"{name} has no header row. Start it with one that names the columns: {example}")
 
 
 def _is_failed_formula(cells: list[str]) -> bool:
@@ -118,7 +110,7 @@ def _is_failed_formula(cells: list[str]) -> bool:
     )
 
 
-def _cells(line: str, separator: str) -> list[str]:
+def cells_of(line: str, separator: str) -> list[str]:
     try:
         row = next(csv.reader([line[:_LONGEST_HEADER]], delimiter=separator, skipinitialspace=True))
     except csv.Error:

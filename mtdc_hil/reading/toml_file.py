@@ -60,10 +60,7 @@ TableT = TypeVar("TableT", bound=Table)
 
 
 def parse_toml(name: str, data: bytes, model: type[TableT]) -> TableT:
-    return validate_values(name, parse_values(name, decode(data, name)), model)
-
-
-def validate_values(name: str, values: dict[str, Any], model: type[TableT]) -> TableT:
+    values = parse_values(name, decode(data, name))
     if not values:
         raise mistake(name, "", "the file is empty. Check that it is the right one, and that it was saved.")
     if issubclass(model, Versioned):

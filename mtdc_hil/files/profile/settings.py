@@ -1,6 +1,5 @@
 """The rows above a profile's table: its format version, and what holds for the whole device."""
 
-import csv
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -9,6 +8,7 @@ from typing import Any
 
 from mtdc_hil.devices.profile import LONGEST_READ, LONGEST_WRITE
 from mtdc_hil.devices.profile.signal import ByteOrder
+from mtdc_hil.reading.csv_table import cells_of
 from mtdc_hil.reading.fields import Choice
 from mtdc_hil.reading.numbers import parse_number, plain
 from mtdc_hil.reading.spelling import folded_keyword, quoted, suggest
@@ -94,8 +94,7 @@ _READERS: dict[str, Callable[[str], Any]] = {
 
 
 def _filled_cells(line: str, separator: str) -> list[str]:
-    row = next(csv.reader([line[:_LONGEST_ROW].replace("\0", "")], delimiter=separator, skipinitialspace=True), [])
-    cells = [cell for cell in map(plain, row) if cell]
+    cells = [cell for cell in cells_of(line[:_LONGEST_ROW], separator) if cell]
     if len(cells) != 1:
         return cells
     parts = [part.strip() for part in re.split("[=:,;\t]", cells[0], maxsplit=1)]
