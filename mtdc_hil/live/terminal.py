@@ -65,7 +65,8 @@ class Terminal(logging.Handler):
         logger = logging.getLogger("mtdc_hil")
         logger.setLevel(logging.INFO)
         logger.addHandler(self)
-        thread = threading.Thread(target=self._show, name="terminal", daemon=True)
+        is_live = self._console.is_terminal and not self._console.is_dumb_terminal
+        thread = threading.Thread(target=self._show_live if is_live else self._show_plain, name="terminal", daemon=True)
         thread.start()
         try:
             yield self
@@ -73,12 +74,6 @@ class Terminal(logging.Handler):
             logger.removeHandler(self)
             self._ended.set()
             thread.join(_EXIT_TIMEOUT)
-
-    def _show(self) -> None:
-        if self._console.is_terminal and not self._console.is_dumb_terminal:
-            self._show_live()
-        else:
-            self._show_plain()
 
     def _show_live(self) -> None:
         with Live(console=self._console, auto_refresh=False, redirect_stdout=False, redirect_stderr=False) as live:
