@@ -114,6 +114,5 @@ class Percentiles:
         self._counts[round(math.log(max(seconds, 1e-12)) * _BINS_PER_E_FOLD)] += 1
 
     def at(self, share: float) -> float:
-        bins = sorted(self._counts)
-        reached = np.cumsum([self._counts[index] for index in bins])
-        return math.exp(bins[int(np.searchsorted(reached, share * reached[-1]))] / _BINS_PER_E_FOLD)
+        bins, counts = zip(*self._counts.items(), strict=True)
+        return math.exp(np.quantile(bins, share, weights=counts, method="inverted_cdf") / _BINS_PER_E_FOLD)
