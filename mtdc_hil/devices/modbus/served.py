@@ -8,13 +8,7 @@ from firmware_interface.board import NoAnswer, RegisterError, ServedBoard
 from firmware_interface.codec import CodecError
 from mtdc_hil.devices.modbus.pdu import EXCEPTION_BIT, HEAD, READ_HOLDING, READ_INPUT, WRITE_MANY, WRITE_ONE
 from mtdc_hil.devices.modbus.plan import encode, readable
-from mtdc_hil.devices.profile import (
-    LONGEST_READ,
-    LONGEST_WRITE,
-    OWN_MAP,
-    UNUSED,
-    Profile,
-)
+from mtdc_hil.devices.profile import LONGEST_READ, LONGEST_WRITE, OWN_MAP, UNUSED, Profile
 from mtdc_hil.devices.profile.full_scale import full_scales
 from mtdc_hil.devices.profile.signal import Signal
 from mtdc_hil.devices.profile.simulated import SimulatedDevice
