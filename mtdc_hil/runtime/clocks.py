@@ -51,15 +51,14 @@ class Clock(ABC):
 class WallClock(Clock):
     """Cycles begin at multiples of the period. One whose whole slot has passed is skipped and counted."""
 
-    def __init__(self, period: float) -> None:
-        super().__init__(period)
-        self._origin = perf_counter()
-        self._slot = -1
+    _origin = 0.0
+    _slot = -1
 
     def time(self) -> float:
         return perf_counter() - self._origin
 
     async def next_cycle(self) -> None:
+        self._origin = self._origin or perf_counter()  # setting up misses no cycle
         self._slot += 1
         await asyncio.sleep(max(self._slot * self._period - self.time(), 0.0))
         skipped, self.lateness = divmod(max(self.time() - self._slot * self._period, 0.0), self._period)

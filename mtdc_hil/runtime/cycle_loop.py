@@ -8,7 +8,6 @@ from mtdc_hil.control.inbox import RequestInbox
 from mtdc_hil.control.snapshot import Snapshot
 from mtdc_hil.devices.device import Links
 from mtdc_hil.grid.bench import Bench
-from mtdc_hil.runtime.bugs import Bugs
 from mtdc_hil.runtime.clocks import Clock
 from mtdc_hil.runtime.poller import Poller
 
@@ -24,8 +23,8 @@ class CycleLoop:
         self._links = links
         self._clock = clock
         self._inbox = inbox
-        self.bugs = Bugs(inbox)
-        self.pollers = {name: Poller(device, settings, clock, self.bugs) for name, device in links.devices.items()}
+        self.bug: Exception | None = None  # the first
+        self.pollers = {name: Poller(device, settings, clock, self.note_bug) for name, device in links.devices.items()}
         self._read_back = frozenset(self.pollers)
         self._slow = _READ_WINDOW * settings.period
         self.cycles = self._unread = 0
@@ -48,10 +47,15 @@ class CycleLoop:
         try:
             self._links.end_cycle()
         except Exception as bug:
-            self.bugs.note(bug)
+            self.note_bug(bug)
         self.cycles += 1
         duration = clock.stopwatch() - began
         return Cycle(self.cycles - 1, snapshot, decision, duration, clock.lateness, clock.missed, self._unread)
+
+    def note_bug(self, bug: Exception) -> None:
+        """It becomes a safe stop. The loop's owner raises it afterwards."""
+        self.bug = self.bug or bug
+        self._inbox.fail(f"a bug in mtdc-hil: {bug!r}")
 
     async def close(self) -> None:
         tasks = [poller.task for poller in self.pollers.values() if poller.task]

@@ -1,12 +1,12 @@
 """One device's exchanges, in a job of their own, so that a slow station delays no other."""
 
 import asyncio
+from collections.abc import Callable
 from functools import partial
 
 from firmware_interface.codec import Command, Status
 from mtdc_hil.control.snapshot import Reading
 from mtdc_hil.devices.device import Device, LinkError, before_write
-from mtdc_hil.runtime.bugs import Bugs
 from mtdc_hil.runtime.clocks import Clock
 from mtdc_hil.runtime.write_deadline import WriteDeadline
 from mtdc_hil.settings.supervisor import SupervisorSettings
@@ -15,10 +15,12 @@ from mtdc_hil.settings.supervisor import SupervisorSettings
 class Poller:
     """A read is handed to the controller before the next is made, so a write always follows the latest one."""
 
-    def __init__(self, device: Device, settings: SupervisorSettings, clock: Clock, bugs: Bugs) -> None:
+    def __init__(
+        self, device: Device, settings: SupervisorSettings, clock: Clock, on_bug: Callable[[Exception], None]
+    ) -> None:
         self._device = device
         self._clock = clock
-        self._bugs = bugs
+        self._on_bug = on_bug
         self._deadline = WriteDeadline(settings)
         self._to_write: Command | None = None
         self._to_read = self._read_back = self._busy = self._withheld = False
@@ -66,7 +68,7 @@ class Poller:
             except LinkError as error:
                 self._error = str(error)
             except Exception as bug:
-                self._bugs.note(bug)
+                self._on_bug(bug)
         self._busy = False
 
     async def _read(self) -> None:

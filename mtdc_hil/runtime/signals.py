@@ -32,6 +32,7 @@ class SignalStop:
         self._inbox = inbox
         self._then = then
         self._last: Cycle | None = None
+        self._thread = 0  # the one that runs the cycles
         self.leaving = False  # a second signal has come
         self.received: dict[int, float] = {}  # when each signal first came
 
@@ -55,15 +56,15 @@ class SignalStop:
         elif number in (signal.SIGINT, signal.SIGTERM) and perf_counter() - self.received[number] > _SAME_SIGNAL:
             # uvloop takes an exception inside a socket's callback for a fault of that socket, so the loop raises it.
             # One more signal gets past a loop that is stuck.
-            if not self.leaving:
-                self.leaving = True
+            by_the_loop, self.leaving = not self.leaving and self._thread == threading.get_ident(), True
+            if by_the_loop:
                 with contextlib.suppress(RuntimeError):
                     asyncio.get_running_loop().call_soon_threadsafe(self._leave, number)
                     return
             self._leave(number)
 
     def observe(self, cycle: Cycle) -> None:
-        self._last = cycle
+        self._last, self._thread = cycle, threading.get_ident()
         if self.received:
             self._inbox.stop()  # a handler that interrupts a change of the inbox has its own change overwritten
 

@@ -26,6 +26,7 @@ async def supervise(
 ) -> Cycle:
     """Run until `duration` has passed, the inbox is asked to stop, or a safe stop has ended. Gives the last cycle.
 
+    A bug is a safe stop too, and is raised after it.
     Cancelling it leaves every board on its last command, as the death of the process would.
     """
     settings, links, watching = bench.supervisor, open_links(bench), list(observers)
@@ -43,7 +44,7 @@ async def supervise(
                     inbox.stop("--for")
                 cycle, failures = await loop.cycle(), 0
             except Exception as bug:
-                loop.bugs.note(bug)
+                loop.note_bug(bug)
                 failures += 1
                 continue
             _tell(watching, cycle)
@@ -51,7 +52,8 @@ async def supervise(
                 break
     finally:
         await loop.close()
-    loop.bugs.raise_first()
+    if loop.bug:
+        raise loop.bug
     return cycle
 
 

@@ -35,15 +35,15 @@ class VirtualRig:
     def restart_supervisor(self) -> None:
         """Put a new one, which knows nothing of the old one's commands, in its place."""
         self._clock = clock = VirtualClock(self.bench.supervisor.period, lambda: self.simulation.time)
-        self._loop = CycleLoop(
-            self.bench, memory_links(self.bench, self.simulation.boards, clock.sleep), clock, self.inbox
-        )
+        links = memory_links(self.bench, self.simulation.boards, clock.sleep)
+        self._loop = CycleLoop(self.bench, links, clock, self.inbox)
 
     def exchange(self) -> Cycle:
         """Read, decide and write, with no time passing. No hardware is at stake, so a bug is raised at once."""
         self._clock.run(self._clock.next_cycle())
         cycle = self._clock.run(self._loop.cycle())
-        self._loop.bugs.raise_first()
+        if self._loop.bug:
+            raise self._loop.bug
         for observer in self.observers:
             observer.observe(cycle)
         return cycle
