@@ -7,6 +7,8 @@ from typing import NamedTuple, Protocol
 from firmware_interface.codec import Command, Status
 from mtdc_hil.control.snapshot import Snapshot
 
+Commands = dict[str, Command]
+
 
 class Health(StrEnum):
     GOOD = "good"

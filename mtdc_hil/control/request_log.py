@@ -4,8 +4,8 @@ import math
 from collections.abc import Mapping
 
 from mtdc_hil.control.decision import Outcome
-from mtdc_hil.control.journal import Journal
 from mtdc_hil.control.snapshot import Snapshot
+from mtdc_hil.control.values import Tick
 from mtdc_hil.grid.bench import Bench
 from mtdc_hil.reading.prefixes import with_prefix
 
@@ -20,7 +20,7 @@ class RequestLog:
         self._logged_at: dict[str, float] = {}
         self._unlogged: dict[str, tuple[int, str]] = {}  # by origin: how many refusals, and the reason for the last
 
-    def answer(self, snapshot: Snapshot, journal: Journal) -> tuple[Outcome, ...]:
+    def answer(self, snapshot: Snapshot, tick: Tick) -> tuple[Outcome, ...]:
         origins = {}
         for request in snapshot.received:
             if request.refusal:
@@ -29,22 +29,20 @@ class RequestLog:
             elif request.kind == "schedule":
                 origins[request.station] = f" (from {request.origin})" if request.origin else ""
             elif request.origin:
-                journal.add(
-                    "info", "request", request.station, f"a request to {request.kind} came from {request.origin}"
-                )
+                tick.log("info", "request", request.station, f"a request to {request.kind} came from {request.origin}")
         if snapshot.requests.schedule is not self._schedule:
             for name, power in snapshot.requests.schedule.items():
                 if (station := self._stations.get(name)) and power != self._schedule.get(name, station.schedule):
                     amount = with_prefix(power, "W", station.rating)
-                    journal.add("info", "schedule", name, f"{name} is to deliver {amount}{origins.get(name, '')}")
+                    tick.log("info", "schedule", name, f"{name} is to deliver {amount}{origins.get(name, '')}")
             self._schedule = snapshot.requests.schedule
         for origin, (count, reason) in list(self._unlogged.items()):
             if snapshot.time - self._logged_at.get(origin, -math.inf) >= _REFUSAL_INTERVAL:
                 self._logged_at[origin] = snapshot.time
                 del self._unlogged[origin]
                 which = "a request" if count == 1 else f"{count} requests"
-                journal.add("warning", "request", None, f"refused {which} from {origin}: {reason}")
+                tick.log("warning", "request", None, f"refused {which} from {origin}: {reason}")
         if late := [name for name, reading in snapshot.readings.items() if reading.withheld]:
             names = ", ".join(late[:5]) + " and more" * (len(late) > 5)
-            journal.add("warning", "guard", None, f"commands to {names} were not sent: the readings had become too old")
+            tick.log("warning", "guard", None, f"commands to {names} were not sent: the readings had become too old")
         return tuple(Outcome(request.id, request.refusal) for request in snapshot.received)

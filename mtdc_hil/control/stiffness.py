@@ -1,6 +1,5 @@
 """How hard a law acts on the voltage, as the supervisor judges it."""
 
-from firmware_interface.register_map import Control
 from mtdc_hil.grid.bench import Station
 from mtdc_hil.grid.laws import Law
 
@@ -14,7 +13,7 @@ def typical_slope(station: Station, u_nominal: float) -> float:
 
 def holds_voltage(law: Law, station: Station) -> bool:
     """A droop that needs more than the whole voltage to give its rating does not: line losses outweigh it."""
-    return law.control is Control.VOLTAGE or law.droop_slope * station.law.u_ref >= station.rating
+    return law.fixes_voltage or law.droop_slope * station.law.u_ref >= station.rating
 
 
 def leverage(law: Law, typical: float) -> float:

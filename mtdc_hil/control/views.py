@@ -1,54 +1,57 @@
 """The controller's state as observers see it."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 from mtdc_hil.control.decision import Health, StationView
-from mtdc_hil.control.grid_control import GridControl
-from mtdc_hil.control.planning.targets import WITHOUT_REFERENCE
-from mtdc_hil.control.station.terminal import Terminal
+from mtdc_hil.control.values import GridState, StationState
+from mtdc_hil.grid.bench import DcGrid
+from mtdc_hil.grid.laws import WITHOUT_P_REF
 from mtdc_hil.reading.prefixes import with_prefix
 
-
-def view_before_takeover(terminal: Terminal, requested: Mapping[str, float]) -> StationView:
-    station = terminal.station
-    schedule = None if station.schedule is None else requested.get(station.name, station.schedule)
-    status = terminal.status if terminal.known else None
-    limits = station.limits
-    return StationView(
-        terminal.health, status, schedule, None, None, 0.0, limits.i_d_max, limits.i_q_max, terminal.complaint
-    )
+_GOOD = Health.GOOD
 
 
-def view(terminal: Terminal, grid: GridControl) -> StationView:
-    row, held = terminal.row, terminal.ledger.in_force.command
-    schedule = grid.targets.schedule.get(terminal.name)
+def station_views(
+    stations: Sequence[StationState], grids: Sequence[GridState], requested: Mapping[str, float]
+) -> dict[str, StationView]:
+    if grids:
+        return {s.station.name: _view(s, grid, requested) for grid in grids for s in grid.screened.stations}
+    return {s.name: _view_before_takeover(s, requested) for s in stations}
+
+
+def line_currents(grids: Sequence[DcGrid], states: Sequence[GridState]) -> dict[str, float]:
+    """From the stations' measured currents, with the estimate standing in for a silent station's."""
+    currents: dict[str, float] = {}
+    for grid, (screened, estimate, _) in zip(grids, states, strict=False):
+        injected = [s.status.i_dc if s.measured else estimate.currents[s.row] for s in screened.stations]
+        currents |= dict(
+            zip([line.name for line in grid.lines], estimate.model.line_shares.dot(injected).tolist(), strict=True)
+        )
+    return currents
+
+
+def _view_before_takeover(state: StationState, requested: Mapping[str, float]) -> StationView:
+    station, status, limits = state.station, state.status if state.known else None, state.station.limits
+    schedule = None if station.balancing else requested.get(station.name, station.schedule)
+    return StationView(state.health, status, schedule, None, None, 0.0, limits.i_d_max, limits.i_q_max, state.complaint)
+
+
+def _view(state: StationState, grid: GridState, requested: Mapping[str, float]) -> StationView:
+    station, row, held, (_, estimate, move) = state.station, state.row, state.history.in_force.command, grid
+    schedule = None if station.balancing else requested.get(station.name, station.schedule)
     target, note = schedule, ""
-    if terminal.shown_health is not Health.GOOD:
-        target, note = None if terminal.running else 0.0, grid.preview.get(terminal.name) or terminal.complaint
-    elif terminal is grid.holder:
+    if state.health is not _GOOD:
+        target, note = None if state.running else 0.0, move.start.preview.get(row) or state.complaint
+    elif row == estimate.holder:
         target, note = None, "" if schedule is None else "it balances the grid"
-    elif terminal in grid.targets.pinned:
+    elif row in move.pinned:
         target, note = None, "its trim is at its limit"
-    elif row in grid.cuts.targets:
-        target, note = grid.cuts.targets[row], f"cut for {grid.cuts.reason}"
-    has_reference = held.control not in WITHOUT_REFERENCE
-    if grid.proposal is not None and has_reference and not note:
-        note = f"p_ref would go to {with_prefix(held.p_ref + grid.proposal[row], 'W', terminal.station.rating)}"
+    elif row in move.cuts:
+        target, note = move.cuts[row], f"cut for {move.cut_reason}"
+    p_ref = None if held.control in WITHOUT_P_REF else held.p_ref
+    if move.proposal is not None and p_ref is not None and not note:
+        note = f"p_ref would go to {with_prefix(p_ref + move.proposal[row], 'W', station.rating)}"
+    target = None if schedule is None else target
     return StationView(
-        terminal.shown_health,
-        terminal.status,
-        schedule,
-        None if schedule is None else target,
-        held.p_ref if has_reference else None,
-        grid.targets.trims[row],
-        *terminal.current_limits,
-        note,
+        state.health, state.status, schedule, target, p_ref, estimate.trims[row], *state.current_limits, note
     )
-
-
-def line_currents(grid: GridControl) -> dict[str, float]:
-    """From the stations' measured currents, with the belief standing in for a silent station's."""
-    believed = grid.estimator.currents()
-    currents = [t.status.i_dc if t.measured else believed[t.row] for t in grid.terminals]
-    flows = grid.estimator.reduced.line_shares @ currents
-    return dict(zip((line.name for line in grid.grid.lines), flows.tolist(), strict=True))

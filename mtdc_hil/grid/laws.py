@@ -8,6 +8,10 @@ from firmware_interface.register_map import Control, ReactiveControl
 
 DROOP_UNITS = {Control.DROOP: "W/V", Control.DROOP_SQUARED: "W/V^2", Control.CURRENT_DROOP: "A/V"}
 DROOP_CONTROLS = frozenset(DROOP_UNITS)
+WITHOUT_P_REF = frozenset({Control.VOLTAGE, Control.STOP})
+# Looking a member up on its enum is slow, and every station's law is evaluated in every cycle.
+_STOP, _POWER, _VOLTAGE = Control.STOP, Control.POWER, Control.VOLTAGE
+_DROOP, _DROOP_SQUARED, _CURRENT_DROOP = DROOP_UNITS
 
 
 @dataclass(frozen=True, slots=True)
@@ -29,26 +33,50 @@ class Law:
     def of(cls, command: Command) -> "Law":
         return cls(command.control, command.p_ref, command.u_ref, command.droop, command.deadband, command.margin)
 
+    @classmethod
+    def stopped(cls, u_ref: float) -> "Law":
+        return cls(_STOP, 0.0, u_ref)
+
+    @classmethod
+    def at_power(cls, p_ref: float, u_ref: float) -> "Law":
+        return cls(_POWER, p_ref, u_ref)
+
+    @classmethod
+    def at_voltage(cls, u_ref: float) -> "Law":
+        return cls(_VOLTAGE, 0.0, u_ref)
+
+    @classmethod
+    def on_droop(cls, u_ref: float, droop: float) -> "Law":
+        return cls(_DROOP, 0.0, u_ref, droop)
+
+    @property
+    def is_stop(self) -> bool:
+        return self.control is _STOP
+
+    @property
+    def fixes_voltage(self) -> bool:
+        return self.control is _VOLTAGE
+
     @property
     def is_stiff(self) -> bool:
         """Whether the station acts on the DC voltage before a margin is reached."""
-        return self.control is Control.VOLTAGE or (self.control in DROOP_CONTROLS and self.droop > 0)
+        return self.control is _VOLTAGE or (self.control in DROOP_CONTROLS and self.droop > 0)
 
     @property
     def droop_slope(self) -> float:
         """The droop in W/V, at `u_ref` and outside any deadband."""
-        if self.control is Control.DROOP:
+        if self.control is _DROOP:
             return self.droop
-        if self.control is Control.DROOP_SQUARED:
+        if self.control is _DROOP_SQUARED:
             return 2 * self.droop * self.u_ref
-        return self.droop * self.u_ref if self.control is Control.CURRENT_DROOP else 0.0
+        return self.droop * self.u_ref if self.control is _CURRENT_DROOP else 0.0
 
     @property
     def held_voltages(self) -> tuple[float, float]:
         """The lowest and the highest voltage that the station allows."""
-        if self.control is Control.VOLTAGE:
+        if self.control is _VOLTAGE:
             return self.u_ref, self.u_ref
-        if self.margin > 0 and self.control is not Control.STOP:
+        if self.margin > 0 and self.control is not _STOP:
             return self.u_ref - self.margin, self.u_ref + self.margin
         return -math.inf, math.inf
 
@@ -61,18 +89,18 @@ class Law:
 
     def reference_gain(self, u_dc: float) -> float:
         """d p_dc / d p_ref."""
-        if self.control is Control.CURRENT_DROOP:
+        if self.control is _CURRENT_DROOP:
             return u_dc / self.u_ref
-        return 0.0 if self.control is Control.STOP else 1.0
+        return 0.0 if self.control is _STOP else 1.0
 
     def slope(self, u_dc: float) -> float:
         """-d p_dc / d u_dc, in W/V."""
         droop = 0.0 if abs(u_dc - self.u_ref) < self.deadband else self.droop
-        if self.control is Control.DROOP:
+        if self.control is _DROOP:
             return droop
-        if self.control is Control.DROOP_SQUARED:
+        if self.control is _DROOP_SQUARED:
             return 2 * droop * u_dc
-        if self.control is Control.CURRENT_DROOP:
+        if self.control is _CURRENT_DROOP:
             return droop * u_dc - self.p_ref / self.u_ref - self.droop * (self._deadband_edge(u_dc) - u_dc)
         return 0.0
 
@@ -81,12 +109,12 @@ class Law:
         return min(max(u_dc, self.u_ref - self.deadband), self.u_ref + self.deadband)
 
     def _droop_power(self, u_dc: float) -> float:
-        edge = self._deadband_edge(u_dc)
-        if self.control is Control.DROOP:
+        edge = self._deadband_edge(u_dc) if self.deadband else self.u_ref
+        if self.control is _DROOP:
             return self.droop * (edge - u_dc)
-        if self.control is Control.DROOP_SQUARED:
+        if self.control is _DROOP_SQUARED:
             return self.droop * (edge * edge - u_dc * u_dc)
-        if self.control is Control.CURRENT_DROOP:
+        if self.control is _CURRENT_DROOP:
             return self.droop * (edge - u_dc) * u_dc
         return 0.0
 
@@ -97,3 +125,7 @@ class Reactive:
 
     control: ReactiveControl = ReactiveControl.POWER
     reference: float = 0.0
+
+    @classmethod
+    def at_voltage(cls, u_ac: float) -> "Reactive":
+        return cls(ReactiveControl.VOLTAGE, u_ac)

@@ -7,9 +7,10 @@ import pytest
 from firmware_interface.codec import decode_command
 from firmware_interface.register_map import Control, State
 from mtdc_hil.control.decision import Health, Mode
-from mtdc_hil.control.estimation.estimator import Estimator
+from mtdc_hil.control.estimate import Estimator
 from mtdc_hil.control.guard import Guard
-from mtdc_hil.control.planning.planner import Planner
+from mtdc_hil.control.protection.planner import Planner
+from mtdc_hil.control.screen import Screen
 from mtdc_hil.grid.capabilities import Capabilities
 from mtdc_hil.plant.events import AcFault, BoardFault, BoardFaultEnd, BoardReset, Fault, StationTrip
 from tests.support.benches import FOUR_TERMINAL, LAB_BENCH, bench_from
@@ -56,11 +57,11 @@ def test_links_that_fail_in_turn_do_not_put_off_the_end():
 
 
 @pytest.mark.parametrize("silent", [["source"], ["mains"], ["source", "load", "mains"]])
-@pytest.mark.parametrize("after", [0.1, 0.7])
+@pytest.mark.parametrize("after", [0.1, 0.62])
 def test_a_ramp_down_waits_for_a_link_as_long_as_a_run_does(silent, after):
     rig = Supervised(LAB_BENCH, start=True, stopped=True).settled(2)
     rig.inbox.stop()
-    rig.run(after)
+    assert rig.run(after).decision.mode is Mode.STOPPING
     for name in silent:
         rig.apply(BoardFault(name, Fault.SILENT))
     rig.run(5)
@@ -75,9 +76,9 @@ def test_an_objection_to_one_station_leaves_the_others_their_ramp_down(monkeypat
     rig = Supervised(FOUR_TERMINAL + STOPS).settled()
     held, real = rig.simulation.boards["mmc2"].command, Guard.objection
 
-    def objection(guard, command, now):
+    def objection(guard, command, *situation):
         is_a_step = command.droop == held.droop and abs(command.p_ref - held.p_ref) > MW
-        return "it is wrong" if is_a_step else real(guard, command, now)
+        return "it is wrong" if is_a_step else real(guard, command, *situation)
 
     monkeypatch.setattr(Guard, "objection", objection)
     rig.inbox.set_schedule(REVERSAL)
@@ -88,7 +89,7 @@ def test_an_objection_to_one_station_leaves_the_others_their_ramp_down(monkeypat
 
 
 @pytest.mark.parametrize("error", [RuntimeError, NotImplementedError, KeyError])
-@pytest.mark.parametrize(("owner", "method"), [(Planner, "approach"), (Estimator, "update")])
+@pytest.mark.parametrize(("owner", "method"), [(Planner, "approach"), (Estimator, "estimate"), (Screen, "screen")])
 def test_a_bug_is_a_safe_stop_with_its_traceback(monkeypatch, error, owner, method):
     def broken(*_, **__):
         raise error("oops")

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from types import SimpleNamespace
 
 import pytest
 from hypothesis import given, settings
@@ -9,7 +10,9 @@ from hypothesis import strategies as st
 
 from firmware_interface.codec import Status
 from firmware_interface.register_map import Control, ReactiveControl, State
-from mtdc_hil.control.guard import Guard, Situation
+from mtdc_hil.control.guard import Guard
+from mtdc_hil.control.history import History
+from mtdc_hil.control.values import GridState, Move, Start
 from mtdc_hil.grid.laws import Law
 from mtdc_hil.powerflow.dc import solve_dc_flow
 from tests.support.benches import LAB_BENCH, bench_from
@@ -23,9 +26,13 @@ P, U = float(FLOW.p[0]), float(FLOW.u[0])
 
 
 def objection(held=HELD, *, charging=False, **changes):
-    status = Status(State.RUNNING, 0, 1, 1, U, P / U, P, 208.0, P, 0.0, 10.0, 0.0)
-    now = Situation(status, held, [], SOURCE.limits, (P, U), charging=charging)
-    return Guard(SOURCE, GRID, BENCH.supervisor).objection(HELD._replace(**changes), now)
+    status = Status(State.RUNNING if held else State.STOPPED, 0, 1, 1, U, P / U, P, 208.0, P, 0.0, 10.0, 0.0)
+    history = History.found(HELD, SOURCE.law, 0.0, 0)
+    state = SimpleNamespace(
+        row=0, running=bool(held), status=status, history=history, law=SOURCE.law, limits=SOURCE.limits
+    )
+    grid = GridState(None, SimpleNamespace(p=[P], u=[U]), Move(start=Start(charging=0 if charging else None)))
+    return Guard(SOURCE, GRID, BENCH.supervisor).objection(HELD._replace(**changes), state, grid)
 
 
 @pytest.mark.parametrize(

@@ -8,12 +8,11 @@ import pytest
 
 from firmware_interface.codec import decode_command, encode_command
 from firmware_interface.register_map import COMMAND_BLOCK, Control, State
-from mtdc_hil.control import grid_control
 from mtdc_hil.control.decision import Health, Mode
+from mtdc_hil.control.protection import safe_step
+from mtdc_hil.control.screening.health import diagnose
 from mtdc_hil.control.snapshot import Reading
-from mtdc_hil.control.station.health import Symptoms, diagnose
 from mtdc_hil.plant.events import BoardFault, BoardFaultEnd, BoardReset, Fault, StationTrip
-from mtdc_hil.settings.supervisor import SupervisorSettings
 from tests.support.benches import FOUR_TERMINAL
 from tests.support.supervised import MW, REVERSAL, STATIONS, Supervised, with_controls
 
@@ -41,16 +40,18 @@ def states(rig):
 @pytest.mark.parametrize(
     ("symptoms", "health"),
     [
-        (Symptoms(0.0, State.RUNNING, 0.1), Health.GOOD),
-        (Symptoms(0.3, State.RUNNING, 0.3), Health.STALE),
-        (Symptoms(1.1, State.TRIPPED, 0.0), Health.LOST),
-        (Symptoms(0.0, State.RUNNING, 0.3), Health.REFUSING),
-        (Symptoms(0.0, State.STOPPED, 0.0), Health.STOPPED),
-        (Symptoms(0.0, State.TRIPPED, 0.3), Health.TRIPPED),
+        ("", Health.GOOD),
+        ("stale refusing", Health.STALE),
+        ("lost stale tripped", Health.LOST),
+        ("refusing", Health.REFUSING),
+        ("unproven", Health.REFUSING),
+        ("stopped unproven", Health.STOPPED),
+        ("tripped refusing", Health.TRIPPED),
     ],
 )
 def test_the_table(symptoms, health):
-    assert diagnose(symptoms, SupervisorSettings.defaults()) is health
+    every = ("lost", "stale", "tripped", "refusing", "stopped", "unproven")
+    assert diagnose(**{symptom: symptom in symptoms.split() for symptom in every}).health is health
 
 
 @pytest.mark.parametrize(
@@ -196,8 +197,8 @@ def test_a_violation_that_cannot_be_ended_is_a_safe_stop():
 
 def test_a_wrong_step_reaches_no_board(monkeypatch):
     rig = Supervised().settled()
-    real = grid_control.Law
-    monkeypatch.setattr(grid_control, "Law", lambda *values: replace(real(*values), p_ref=0.0))
+    real = safe_step.Law
+    monkeypatch.setattr(safe_step, "Law", lambda *values: replace(real(*values), p_ref=0.0))
     assert "the guard kept back" in rig.run_to_end().failure
     assert rig.miss() < 1e-3
 

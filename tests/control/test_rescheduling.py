@@ -5,7 +5,7 @@ import pytest
 from scipy.optimize import minimize
 
 from firmware_interface.register_map import Control
-from mtdc_hil.control.planning.nearest import nearest
+from mtdc_hil.control.protection.nearest import nearest
 from mtdc_hil.plant.events import BoardReset, Deviations, LineTrip, StationTrip
 from tests.support.benches import FOUR_TERMINAL, LAB_BENCH, edited
 from tests.support.supervised import MW, STATIONS, Supervised, with_controls, with_keys

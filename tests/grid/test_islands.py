@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from mtdc_hil.control.estimation.sensitivity import ReducedGrid
+from mtdc_hil.control.sensitivity import ReducedGrid
 from mtdc_hil.grid.bench import Bench
 from mtdc_hil.grid.network import Network
 from mtdc_hil.plant.simulation import Simulation

@@ -1,1 +1,1 @@
-"""Where a grid is and will settle, and how it answers a step."""
+"""The parts of `estimate`: the steady state, current limits, AC faults and the sum of the currents."""

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 
-from mtdc_hil.control.station.terminal import Terminal
+from mtdc_hil.control.values import StationState
 from mtdc_hil.grid.bench import DcGrid
 from mtdc_hil.grid.network import Vector
 from mtdc_hil.reading.prefixes import with_prefix
@@ -17,8 +17,7 @@ _HYSTERESIS = 0.8
 
 
 class Balance:
-    def __init__(self, grid: DcGrid, terminals: Sequence[Terminal], limit: float) -> None:
-        self._terminals = terminals
+    def __init__(self, grid: DcGrid, limit: float) -> None:
         self._u_dc = grid.u_dc
         self._allowed = limit * max(station.rating for station in grid.stations)
         self._off_since = math.inf
@@ -28,16 +27,16 @@ class Balance:
     def is_off(self) -> bool:
         return self._off_since < math.inf
 
-    def update(self, time: float, noise: Vector) -> None:
+    def check(self, stations: Sequence[StationState], time: float, noise: Vector) -> None:
         """`noise` is that of each station's power. While a running station is silent, only a `reason` stands."""
-        surplus, allowed = 0.0, self._allowed + 3 * math.sqrt(noise @ noise)
-        for terminal in self._terminals:
-            if terminal.measured:
-                power = terminal.status.i_dc * self._u_dc
+        surplus, allowed = 0.0, self._allowed + 3 * math.sqrt(noise.dot(noise))
+        for state in stations:
+            if state.measured:
+                power = state.status.i_dc * self._u_dc
                 surplus += power
                 # Measurements of different ages do not add up in a ramp.
-                allowed += _GAIN_ERROR * abs(power) + terminal.station.ramp * terminal.data_age(time)
-            elif terminal.running:
+                allowed += _GAIN_ERROR * abs(power) + state.station.ramp * (time - state.measured_at)
+            elif state.running:
                 if not self.reason:
                     self._off_since = math.inf
                 return

@@ -1,7 +1,7 @@
 """Where the grid will settle on the commands that it has confirmed.
 
-A confirmed step moves the belief at once, by the model. The stations take up to their response time to follow, so a
-measurement only says that the steady state lies between itself and itself plus what may still be to come. The belief
+A confirmed step moves the estimate at once, by the model. The stations take up to their response time to follow, so a
+measurement only says that the steady state lies between itself and itself plus what may still be to come. The estimate
 is corrected when it leaves that interval. So the feedback neither waits for slow stations nor fights them.
 
 An error within the noise is averaged, over a time that grows for as long as the grid is left in peace.
@@ -29,13 +29,11 @@ class Sample(NamedTuple):
     measured: Vector
     fresh: Mask  # the entries to use
     shift: Vector | None = None  # to where they would be without saturation
-    unconfirmed: tuple[Vector, Vector] | None = (
-        None  # how far writes not yet confirmed may have raised and lowered them
-    )
+    unconfirmed: tuple[Vector, Vector] | None = None  # how far writes on their way may have raised and lowered them
     ages: Vector | None = None  # where some are older than a cycle
 
 
-class Belief:
+class Tracker:
     def __init__(self, measured: Vector, scales: Vector, settings: SupervisorSettings) -> None:
         self.value = measured.copy()
         self.noise = 1e-3 * scales
@@ -46,14 +44,15 @@ class Belief:
         self._gain = np.ones_like(measured)
         self._to_come, self._stirred, self._last_error, self._waited = np.zeros((4, len(measured)))
         self._last, self._last_change, self._last_bend = measured.copy(), *np.zeros((2, len(measured)))
+        self._zero = np.zeros(len(measured))  # quicker to compare with than a number
         self._is_void = False
         self._samples = 0
 
-    def expect(self, response: Matrix, drives: Vector) -> None:
-        change, rows = response @ drives, len(response)
+    def expect(self, response: Matrix, steps: Vector) -> None:
+        change, rows = response @ steps, len(response)
         self.value[:rows] += change
         self._to_come[:rows] += change
-        self._stirred[:rows] += np.abs(response) @ np.abs(drives)
+        self._stirred[:rows] += np.abs(response) @ np.abs(steps)
 
     def forget(self) -> None:
         """Start again from the next measurement, after a change that the model does not cover."""
@@ -72,32 +71,33 @@ class Belief:
             self.value[fresh], self._gain[fresh], decay, self._is_void = measured[fresh], 1.0, 0.0, False
         self._to_come *= decay
         self._stirred *= decay
-        to_come = self._to_come
+        to_come, zero = self._to_come, self._zero
         if ages is not None:
             to_come = to_come * (1 + ages / self._settings.response_time)
-        rising, falling = np.maximum(to_come, 0.0), np.minimum(to_come, 0.0)
+        rising, falling = np.maximum(to_come, zero), np.minimum(to_come, zero)
         least, most = measured + falling, measured + rising
         if unconfirmed:
             least, most = least - unconfirmed[0], most + unconfirmed[1]
         error = _clip(self.value, least, most) - self.value
-        band = 3 * self.noise
+        band = 3.0 * self.noise
         noise = _clip(error, -band, band)
         error -= noise
         # Only what two measurements in a row agree on counts, so that one wild value moves nothing.
-        agreed = _clip(error, np.minimum(self._last_error, 0.0), np.maximum(self._last_error, 0.0))
-        self._last_error = np.where(fresh, error, self._last_error)
+        agreed = _clip(error, np.minimum(self._last_error, zero), np.maximum(self._last_error, zero))
+        np.putmask(self._last_error, fresh, error)
         gain = self._settings.gain
         # Steps that the noise itself has caused are too small to count as unrest.
-        unrest = np.maximum((_MODEL_ERROR * self._stirred + np.abs(agreed)) / self.noise - 0.5, 0.0)
+        unrest = np.maximum((_MODEL_ERROR * self._stirred + np.abs(agreed)) / self.noise - 0.5, zero)
         # A measurement that comes only every few cycles counts for those that it missed.
-        self._waited += 1
+        self._waited += 1.0
         needed = np.minimum(unrest + self._waited * (elapsed / _LONGEST_AVERAGE), gain)
-        self._gain = np.maximum(self._gain / (1 + 0.5 * self._gain), needed)
+        self._gain = np.maximum(self._gain / (1.0 + 0.5 * self._gain), needed)
         due = np.minimum(self._waited * gain, max(gain, _RARE_GAIN))
-        self.value += fresh * (self._gain * noise + due * agreed)
-        self._waited[fresh] = 0.0
-        self.lowest = np.where(fresh, measured + (1 + _MODEL_ERROR) * falling + band, self.value)
-        self.highest = np.where(fresh, measured + (1 + _MODEL_ERROR) * rising - band, self.value)
+        np.putmask(self.value, fresh, self.value + (self._gain * noise + due * agreed))
+        np.putmask(self._waited, fresh, 0.0)
+        self.lowest, self.highest = self.value.copy(), self.value.copy()
+        np.putmask(self.lowest, fresh, measured + (1 + _MODEL_ERROR) * falling + band)
+        np.putmask(self.highest, fresh, measured + (1 + _MODEL_ERROR) * rising - band)
 
     def _track_noise(self, measured: Vector, fresh: Mask) -> None:
         """Follow the median of the zigzag in the measurement, which ramps, jumps and their tails leave alone."""
@@ -106,14 +106,11 @@ class Belief:
         rough = bend * np.sign(self._last_bend) < -_MEDIAN_ROUGHNESS * self.noise
         self._samples += 1
         step = 1 + max(_NOISE_STEP, 3 / (10 + self._samples))
-        tracked = _clip(self.noise * np.where(rough, step, 1 / step), *self._noise_range)
-        for kept, new in (
-            (self.noise, tracked),
-            (self._last, measured),
-            (self._last_change, change),
-            (self._last_bend, bend),
-        ):
-            np.copyto(kept, new, where=fresh)
+        tracked = _clip(self.noise * np.array([1 / step, step]).take(rough), *self._noise_range)
+        np.putmask(self.noise, fresh, tracked)
+        np.putmask(self._last, fresh, measured)
+        np.putmask(self._last_change, fresh, change)
+        np.putmask(self._last_bend, fresh, bend)
 
 
 def _clip(value: Vector, low: Vector, high: Vector) -> Vector:

@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Mapping
+from operator import le
 from typing import NamedTuple
 
 import numpy as np
 
 from firmware_interface.codec import Status
 from firmware_interface.register_map import State
-from mtdc_hil.control.estimation.sensitivity import ReducedGrid
+from mtdc_hil.control.sensitivity import ReducedGrid
 from mtdc_hil.control.snapshot import Reading
 from mtdc_hil.grid.bench import DcGrid, Station
 from mtdc_hil.reading.prefixes import with_prefix
@@ -36,12 +37,16 @@ class Plausibility:
             ("i_d", "A", -current, current),
             ("i_q", "A", -current, current),
         )
+        _, _, self._least, self._most = zip(*self._ranges, strict=True)
 
     def objection(self, status: Status) -> str | None:
         """What cannot be true in `status`, if anything. Each test fails for a value that is not a number."""
-        for value, (name, unit, least, most) in zip(status[_FIRST_MEASUREMENT:], self._ranges, strict=False):
-            if not least <= value <= most:
-                return f"{name} = {value:.4g} {unit} is impossible on this bench"
+        values = status[_FIRST_MEASUREMENT:]
+        if not (all(map(le, self._least, values)) and all(map(le, values, self._most))):
+            value, name, unit = next(
+                (v, *r[:2]) for v, r in zip(values, self._ranges, strict=True) if not r[2] <= v <= r[3]
+            )
+            return f"{name} = {value:.4g} {unit} is impossible on this bench"
         p_dc, product = status.p_dc, status.u_dc * status.i_dc
         # Wide, because a board may filter the three differently.
         if not abs(p_dc - product) <= 0.1 * (self._rating + abs(p_dc)):
@@ -52,10 +57,10 @@ class Plausibility:
 class _Contradiction(NamedTuple):
     first: float
     last: float
-    words: str
+    reason: str
 
 
-class Screen:
+class CrossCheck:
     """One grid's readings, with an error in place of each status that cannot be true.
 
     Less its line drops, every running station measures the same voltage. One that a majority does not bear out is not
@@ -64,6 +69,7 @@ class Screen:
 
     def __init__(self, grid: DcGrid, stale_after: float) -> None:
         self._stations = [(station.name, Plausibility(station, grid.u_dc)) for station in grid.stations]
+        self._counts_samples = [station.capabilities.counts_samples for station in grid.stations]
         self._resistances = ReducedGrid(grid).resistances
         self._tolerance = max((grid.band[1] - grid.band[0]) / 2, _SENSOR_SPREAD * grid.u_dc)
         self._stale_after = stale_after
@@ -78,15 +84,17 @@ class Screen:
                 continue
             if objection := plausibility.objection(status):
                 screened[name] = Reading(error=objection)
-            elif row not in self._latest or self._latest[row][1].sample != status.sample:
+            elif (
+                row not in self._latest or self._latest[row][1].sample != status.sample or not self._counts_samples[row]
+            ):
                 self._latest[row] = time, status
         self._compare({row: s for row, (at, s) in self._latest.items() if time - at <= self._stale_after}, time)
-        for row, (first, last, words) in list(self._contradicted.items()):
+        for row, (first, last, reason) in list(self._contradicted.items()):
             # One that has outlived a dying station's last sample stands until another station bears this one out.
             if last < time and last - first <= self._stale_after:
                 del self._contradicted[row]
             elif screened[name := self._stations[row][0]].status:
-                screened[name] = Reading(error=words)
+                screened[name] = Reading(error=reason)
         return screened
 
     def _compare(self, recent: Mapping[int, Status], time: float) -> None:
@@ -106,7 +114,7 @@ class Screen:
                 others = np.median(levels[running & ~agree[position]]) + drops[position]
                 measured, implied = (with_prefix(u, "V") for u in (voltages[position], others))
                 first = self._contradicted[row].first if row in self._contradicted else time
-                words = f"u_dc is {measured}, but the other stations imply {implied}"
-                self._contradicted[row] = _Contradiction(first, time, words)
+                reason = f"u_dc is {measured}, but the other stations imply {implied}"
+                self._contradicted[row] = _Contradiction(first, time, reason)
             elif not running[position] or agree[position].sum() > 1:
                 self._contradicted.pop(row, None)

@@ -1,7 +1,8 @@
 """How a grid's steady state moves when its stations' references do (Yu 2015, section 3).
 
-The grid gives dP = J dU. A station gives a dP + k dU = dz, where dz is its drive: the change of its power at constant
-voltage. A station that holds the voltage has a = 0, and its drive is the change of `u_ref` times a nominal slope.
+The grid gives dP = J dU. A station with the droop k gives (dP + k dU) / leverage = dz, where dz is its step: the
+change of its power at constant voltage, over its leverage. Under voltage control the step is the change of `u_ref`
+times a typical droop, which is what a very stiff droop tends to.
 """
 
 import numpy as np
@@ -35,12 +36,13 @@ class ReducedGrid:
 
 
 class Sensitivity:
-    """The linear model at one operating point. `response` has rows for P, then U, and a column for each drive."""
+    """The linear model at one operating point. `response` has rows for P, then U, and a column for each step."""
 
     def __init__(
         self, grid: ReducedGrid, p: Vector, u: Vector, slopes: Vector, leverages: Vector, holds_voltage: Mask
     ) -> None:
         self.p = p.copy()
+        self.line_shares = grid.line_shares
         self.holds_voltage, self.leverages = holds_voltage, leverages
         self._follows = np.where(holds_voltage, 0.0, 1 / leverages)
         self._jacobian = u[:, None] * grid.conductances + np.diag(p / u)
@@ -49,9 +51,9 @@ class Sensitivity:
         self.response: Matrix = np.vstack([self._jacobian @ self._voltages, self._voltages])
         self.line_response: Matrix = grid.line_shares @ grid.conductances @ self._voltages
 
-    def settle(self, drives: Vector, charging: Vector) -> Vector:
-        """The change of P and U once `drives` have acted, and the power `charging` no longer goes into capacitors."""
-        voltages = self._voltages @ (drives + self._follows * charging)
+    def settle(self, steps: Vector, charging: Vector) -> Vector:
+        """The change of P and U once `steps` have acted, and the power `charging` no longer goes into capacitors."""
+        voltages = self._voltages @ (steps + self._follows * charging)
         return np.concatenate([self._jacobian @ voltages - charging, voltages])
 
 

@@ -2,26 +2,18 @@
 
 import math
 
-from firmware_interface.codec import Command, Status
-from firmware_interface.register_map import Flag, Option
+from firmware_interface.register_map import Flag
+from mtdc_hil.control.values import StationState
 from mtdc_hil.grid.bench import Station
-from mtdc_hil.grid.limits import DQ_POWER, active_current_limit, circle_remainder
+from mtdc_hil.grid.limits import DQ_POWER, active_current_limit
 
 # A limit flag that lasts this long below the limit that we sent shows a lower limit of the board's own.
 _HIDDEN_AFTER = 0.2
-_STATIC_LIMITS, _ACTIVE_LIMIT = Option.STATIC_LIMITS.value, Flag.ACTIVE_LIMIT.value
+_ACTIVE_LIMIT = Flag.ACTIVE_LIMIT.value
 
 
-def present_limits(command: Command, i_q: float) -> tuple[float, float]:
-    """The active and reactive current that a board allows under `command`."""
-    if command.options & _STATIC_LIMITS:
-        return command.i_d_max, command.i_q_max
-    circle = math.hypot(command.i_d_max, command.i_q_max)
-    return min(command.i_d_max, circle_remainder(circle, i_q)), circle
-
-
-def is_at_limit(status: Status) -> bool:
-    return bool(status.flags & _ACTIVE_LIMIT)
+def is_at_limit(state: StationState) -> bool:
+    return bool(state.status.flags & _ACTIVE_LIMIT)
 
 
 class Headroom:
@@ -31,9 +23,10 @@ class Headroom:
         self._hidden_limit = math.inf
         self._hidden_at = 0.0
 
-    def power(self, status: Status, u_ac: float, limits: tuple[float, float], time: float) -> float:
+    def power(self, state: StationState, time: float) -> float:
         """The most DC power, in the direction in which it flows."""
-        rating, i_d = self._station.rating, limits[0]
+        status, rating, limits = state.status, self._station.rating, state.current_limits
+        i_d = limits[0]
         if limits == (0, 0):
             i_d = active_current_limit(status.i_q, self._station.limits)  # a board that has never had limits from us
         loss = min(max(abs(status.p_ac) - abs(status.p_dc), -0.05 * rating), 0.05 * rating) if status.p_ac else 0.0
@@ -43,7 +36,7 @@ class Headroom:
                 self._hidden_limit, self._hidden_at = abs(status.p_dc), time
         else:
             self._flagged_since = math.inf
-        power = max(DQ_POWER * u_ac * i_d - loss, 0.0)
+        power = max(DQ_POWER * state.u_ac * i_d - loss, 0.0)
         if self._hidden_limit < math.inf:
             # Nothing says when such a limit lifts, so it is probed: gently at first, then ever faster.
             probed = self._hidden_limit + 0.005 * rating * (4 ** min(time - self._hidden_at, 10.0) - 1)

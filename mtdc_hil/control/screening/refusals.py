@@ -4,7 +4,7 @@ import math
 
 from firmware_interface.codec import Command
 from firmware_interface.register_map import COMMAND_BLOCK
-from mtdc_hil.control.station.ledger import Ledger
+from mtdc_hil.control.history import History
 from mtdc_hil.grid.limits import CurrentLimits
 
 _UNITS = {register.name: register.unit for register in COMMAND_BLOCK.registers}
@@ -19,10 +19,7 @@ class Refusals:
         self.refused = ""  # what was new in the first command that it did not take
         self._stuck_on: Command | None = None  # what it held when it refused a change, until it has taken one
         self._last = -math.inf
-        self._resting_until = -math.inf
-
-    def is_resting(self, time: float) -> bool:
-        return time < self._resting_until
+        self.resting_until = -math.inf
 
     def is_unproven(self, held: Command) -> bool:
         """A command that repeats the one in force proves nothing: a read-back matches it even if it is dropped."""
@@ -30,16 +27,16 @@ class Refusals:
             self._stuck_on = None
         return self._stuck_on is not None
 
-    def begin(self, ledger: Ledger, time: float) -> None:
-        held = ledger.in_force.command
-        changes = (_differences(held, write.command) for write in ledger.unconfirmed)
+    def begin(self, history: History, time: float) -> None:
+        held = history.in_force.command
+        changes = (_differences(held, write.command) for write in history.unconfirmed)
         if refused := next(filter(None, changes), ""):
             self.refused, self._stuck_on = refused, held
         elif not self._stuck_on:
             self.refused = ""
-        self._resting_until = time + _REST if time - self._last < _RELAPSE else -math.inf
+        self.resting_until = time + _REST if time - self._last < _RELAPSE else -math.inf
         self._last = time
-        if not ledger.has_confirmed and held.i_d_max > 0:
+        if not history.has_confirmed and held.i_d_max > 0:
             # The limits that it came with may be the most that it accepts.
             self.limits = CurrentLimits(min(self.limits.i_d_max, held.i_d_max), min(self.limits.i_q_max, held.i_q_max))
 

@@ -1,1 +1,0 @@
-"""Where a grid should go, and how much of the next step is safe."""

@@ -1,0 +1,113 @@
+"""Taking stations out. They ramp to zero power and stop, and the one that holds the voltage goes last."""
+
+import math
+from collections.abc import Sequence
+
+from mtdc_hil.control.protection.goal import Goal
+from mtdc_hil.control.stiffness import holds_voltage
+from mtdc_hil.control.values import Ending, Estimate, GridState, Move, StationState, Tick
+from mtdc_hil.grid.laws import Law
+from mtdc_hil.grid.network import Vector
+from mtdc_hil.settings.supervisor import SupervisorSettings
+
+# A station is unloaded below this share of its rating.
+_UNLOADED = 0.01
+# The references must have come this much closer to zero, so that a stop leaves the others next to nothing to take up.
+_CLOSER = 0.1
+# The ramp, and then the stops, end after this many seconds and `stale_after` with no progress and nobody to wait for.
+_PATIENCE = 3.0
+# Slow links may stretch a ramp-down by this factor.
+_SLOWEST_RAMP = 10
+
+
+def longest_shutdown(stations: Sequence[StationState], settings: SupervisorSettings) -> float:
+    ramp_time = max(abs(state.status.p_dc) / state.station.ramp for state in stations)
+    return _SLOWEST_RAMP * ramp_time + 2 * (_PATIENCE + settings.stale_after)
+
+
+def left_over(grid: GridState, ending: Ending) -> list[str]:
+    """The stations that should have stopped or come to zero power, and have not."""
+    return [
+        s.name
+        for s, p in zip(grid.screened.stations, grid.estimate.p, strict=True)
+        if s.running
+        and (s.name in ending.stop or (s.name in ending.unload and abs(p) > 5 * _UNLOADED * s.station.rating))
+    ]
+
+
+class Shutdown:
+    _kept_powers: Vector  # of the stations that stay, as they were before the ending
+
+    def __init__(self, settings: SupervisorSettings) -> None:
+        self._patience, self._longest_delay = _PATIENCE + settings.stale_after, settings.lost_after
+        self._ramping = True
+        self._least_load = self._progress_at = self._delayed_since = math.inf
+        self._told_to_stop: set[str] = set()
+
+    def advance(
+        self, stations: Sequence[StationState], estimate: Estimate, ending: Ending | None, tick: Tick
+    ) -> tuple[Goal | None, Move | None]:
+        """The goal of the ramp while it lasts, and then the stops that are due."""
+        if ending is None:
+            self._kept_powers = estimate.p
+            return None, None
+        running = [s for s in stations if s.running]
+        leaving = [s for s in running if s.name in ending.unload and s.commandable]
+        staying = [
+            s for s in running if not ((s.name in ending.unload and s.commandable) or s.history.wanted.law.is_stop)
+        ]
+        unstoppable = [s for s in leaving if s.name in ending.stop and not s.station.capabilities.can_stop]
+        holder = _last_holder(staying + unstoppable, leaving, stations[estimate.holder])
+        awaited = {s.name for s in running if s.in_link_trouble} - ending.given_up
+        if awaited:
+            self._progress_at = tick.time
+        if self._ramping and ending.ramps:
+            loaded = [
+                s for s in running if s.name in ending.unload and s is not holder and not _is_unloaded(s, estimate.p)
+            ]
+            if (loaded or any(s.name in ending.unload for s in staying)) and not self._is_stuck(
+                loaded, estimate.p, tick.time
+            ):
+                unloading = frozenset(s.row for s in leaving if s is not holder)
+                movers = [s.row for s in running if s.commandable and s is not holder]
+                powers = {row: 0.0 if row in unloading else float(self._kept_powers[row]) for row in movers}
+                return Goal(powers, holder.row, 0.0 if holder.commandable else None, unloading, unloads=True), None
+            self._ramping, self._progress_at = False, tick.time
+        due = [
+            s
+            for s in leaving
+            if (s is not holder or len(running) == 1) and s.name in ending.stop and s.station.capabilities.can_stop
+        ]
+        stops = {}
+        for state in due + [s for s in stations if s.history.starting and not s.history.wanted.law.is_stop]:
+            stops[state.row] = state.history.wanted.reshaped(Law.stopped(state.history.wanted.law.u_ref))
+            if state.name not in self._told_to_stop:
+                self._told_to_stop.add(state.name)
+                self._progress_at = tick.time
+                tick.log("info", "mode", state.name, f"stopping {state.name}")
+        told = any((s.running or s.history.starting) and s.history.wanted.law.is_stop for s in stations)
+        done = not (stops or told or awaited & ending.stop) or tick.time - self._progress_at > self._patience
+        return None, Move(stops, done=done)
+
+    def may_delay(self, time: float) -> bool:
+        self._delayed_since = min(self._delayed_since, time)
+        return time - self._delayed_since < self._longest_delay
+
+    def _is_stuck(self, loaded: Sequence[StationState], p: Vector, time: float) -> bool:
+        # In seconds of ramping, so that a slow ramp counts as progress too.
+        load = sum(abs(p[s.row]) / min(s.station.ramp, _UNLOADED * s.station.rating) for s in loaded)
+        if load < self._least_load - 1:
+            self._least_load, self._progress_at = load, time
+        return time - self._progress_at > self._patience
+
+
+def _last_holder(staying: list[StationState], leaving: list[StationState], holder: StationState) -> StationState:
+    """A station that stays, if one can hold the voltage. Else one of ours has to, for as long as any other runs."""
+    for group in (staying, leaving):
+        if stiff := [state for state in group if holds_voltage(state.law, state.station)]:
+            return max(stiff, key=lambda state: (state.commandable, state is holder, state.station.rating))
+    return holder
+
+
+def _is_unloaded(state: StationState, settled: Vector) -> bool:
+    return bool(max(abs(settled[state.row]) / _CLOSER, abs(state.status.p_dc)) <= _UNLOADED * state.station.rating)

@@ -1,0 +1,1 @@
+"""The parts of `screen`: which measurements can be true, and how each station is."""

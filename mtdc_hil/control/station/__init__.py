@@ -1,1 +1,0 @@
-"""What is known of one station: its data, its health, and the commands that it holds or may yet take."""
