@@ -3,8 +3,14 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
+# More workers than the two cores of a small machine, because many tests wait for a socket.
+WORKERS ?= 3
+PYTEST := $(BIN)/python -m pytest --numprocesses $(WORKERS) --dist loadgroup
 
-.PHONY: demo install test lint bench soak wheel-check lowest-check
+# Containers often set this, and each process that a test starts would then compile the package again.
+unexport PYTHONDONTWRITEBYTECODE
+
+.PHONY: demo install test test-slow lint bench soak wheel-check lowest-check
 
 demo: install
 	$(BIN)/mtdc-hil demo
@@ -12,7 +18,10 @@ demo: install
 install: $(VENV)/installed
 
 test: $(VENV)/installed-dev
-	$(BIN)/python -m pytest
+	$(PYTEST) -m "not slow"
+
+test-slow: $(VENV)/installed-dev
+	$(PYTEST) -m slow
 
 lint: $(VENV)/installed-dev
 	$(BIN)/ruff check

@@ -8,11 +8,23 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
+# These wait for whole programs or a browser in real time, which no faster code would shorten.
+SLOW = (
+    "tests/acceptance/",
+    "tests/benchmarks/test_soak.py::test_the_command_runs",
+    "tests/devices/test_windows.py",
+    "tests/docs/test_manual.py::test_the_examples_run",
+    "tests/live/web/test_page.py",
+    "tests/pytest_plugin/test_live.py",
+)
+
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """Tests that share a fixture of their file go to one worker, which then makes it once."""
     for item in items:
+        if item.nodeid.startswith(SLOW):
+            item.add_marker(pytest.mark.slow)
+        # Tests that share a fixture of their file go to one worker, which then makes it once.
         fixtures = [definitions[-1] for definitions in item._fixtureinfo.name2fixturedefs.values()]
         if any(fixture.scope == "module" for fixture in fixtures):
             item.add_marker(pytest.mark.xdist_group(item.path.stem))

@@ -175,7 +175,8 @@ NUMBERS = [match.span() for match in re.finditer(r"(?<= )-?\d[\d.]*(?=[ ;])", WE
 ODD_NUMBERS = ["0", "-1", "1", "2", "3", "4", "0.5", "1e-300", "1e-9", "1e11", "1e300", "Inf", "-Inf", "NaN", ""]
 
 
-@pytest.mark.filterwarnings("error")
+# A ResourceWarning comes from the garbage of whichever test ran before.
+@pytest.mark.filterwarnings("error", "ignore::ResourceWarning")
 @settings(max_examples=300)
 @given(st.dictionaries(st.sampled_from(NUMBERS), st.sampled_from(ODD_NUMBERS), min_size=1, max_size=3))
 def test_odd_numbers_never_crash(changes):
