@@ -1,10 +1,20 @@
+import importlib
+import pkgutil
+import sys
 import textwrap
 
 import pytest
 
-# pytester forgets what an inner run imported, and numpy cannot be imported twice.
-import mtdc_hil.pytest_plugin.lab  # noqa: F401
+import mtdc_hil
 from tests.support.benches import FOUR_TERMINAL
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _imported_beforehand():
+    """pytester forgets what an inner run imported. A later test would import it again, which numpy cannot bear."""
+    ours = [module.name for module in pkgutil.walk_packages(mtdc_hil.__path__, "mtdc_hil.")]
+    for name in [*ours, "concurrent.futures.thread", *([] if sys.platform == "win32" else ["uvloop"])]:
+        importlib.import_module(name)
 
 
 @pytest.fixture
