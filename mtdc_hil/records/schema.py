@@ -1,7 +1,8 @@
 """What a record holds of a cycle. These names are the file's, and stay when the core's change.
 
 A record names its own fields in its header. So a new field is one line here, and needs a default in the core for the
-records that lack it. Any other change raises `FORMAT`, and needs a step in `migration`.
+records that lack it. A field that the core renames becomes `Renamed`. Any other change raises `FORMAT`, and needs a
+step in `migration`.
 """
 
 from firmware_interface.codec import Command, Status

@@ -1,10 +1,13 @@
 import inspect
 import json
+from collections import namedtuple
 
 import pytest
+from pydantic import TypeAdapter
 
 from mtdc_hil.errors import InputError
 from mtdc_hil.records import Record
+from mtdc_hil.records.rows import Renamed, Row
 from mtdc_hil.records.schema import CYCLE
 from tests.support.records import eventful_run, rewrite, write_record
 
@@ -12,6 +15,14 @@ from tests.support.records import eventful_run, rewrite, write_record
 @pytest.mark.parametrize("row", CYCLE.with_nested().values(), ids=lambda row: row.name)
 def test_every_field_of_the_core_is_recorded(row):
     assert set(row.attributes.values()) == set(inspect.signature(row.core).parameters)
+
+
+def test_the_core_may_rename_and_reorder_what_a_file_holds():
+    Core = namedtuple("Core", ["voltage", "power"])
+    row = Row("Meter", Core, p=Renamed("power", float), voltage=float)
+    assert list(row.write(Core(voltage=400.0, power=5e3))) == [5e3, 400.0]
+    read = TypeAdapter(row.annotation({"Meter": ["p", "voltage"]})).validate_python
+    assert read([5e3, 400.0]) == Core(voltage=400.0, power=5e3)
 
 
 def with_cycle_fields(folder, names):
