@@ -16,6 +16,8 @@ from mtdc_hil.settings.supervisor import StopAction
 _TAKEOVER_PATIENCE = 3
 # A grid is charged in at most this many steps.
 _CHARGING_STEPS = 50
+# A write that is under way and its read, then the last command and its read, and one of each to spare.
+_LEAVING_ROUND_TRIPS = 6
 
 
 class Run:
@@ -144,9 +146,6 @@ class Run:
         elif not requests.dry_run and not self.failure:
             self._fail("no station ran." + " Give --start to start stopped boards." * (not requests.start), tick)
         action = self._safe_stop.action if self.failure and not requests.dry_run else StopAction.HOLD
-        for state in self.stations:
-            if state.health is Health.REFUSING and not state.history.has_confirmed and not self.failure:
-                self._fail(f"{state.name} never took a command: {state.complaint}", tick)
         everyone = frozenset(state.name for state in self.stations)
         ours = frozenset(name for grid in self.grids for name in grid.move.start.started)
         self.ending = Ending(
@@ -165,12 +164,17 @@ class Run:
         self._enter(Cue.DONE, tick, self.shown[1])
 
     def _leave(self, tick: Tick) -> None:
-        waits = any(_is_watched(s) or (s.commandable and s.history.outstanding) for s in self.stations)
-        if tick.requests.dry_run or not waits or self._lasted(tick) > self._settings.lost_after:
-            faults = [f"it was holding: {self._held_for}"] * bool(self._held_for)
-            faults += filter(None, map(_fault_at_the_end, self.stations))
-            self.unresolved = _some(faults) if faults and not self.failure else None
-            self._enter(Cue.DONE, tick)
+        waits = any(_is_watched(s) or (s.running and _awaits_confirmation(s)) for s in self.stations)
+        patience = self._settings.lost_after + _LEAVING_ROUND_TRIPS * max(s.round_trip for s in self.stations)
+        if waits and not tick.requests.dry_run and self._lasted(tick) <= patience:
+            return
+        for state in self.stations:
+            if state.health is Health.REFUSING and not state.history.has_confirmed and not self.failure:
+                self._fail(f"{state.name} never took a command: {state.complaint}", tick)
+        faults = [f"it was holding: {self._held_for}"] * bool(self._held_for)
+        faults += filter(None, map(_fault_at_the_end, self.stations))
+        self.unresolved = _some(faults) if faults and not self.failure else None
+        self._enter(Cue.DONE, tick)
 
     def _lasted(self, tick: Tick) -> float:
         """Since the present phase first began, so that nothing restarts a deadline."""
@@ -190,6 +194,11 @@ class Run:
 
 def _is_watched(state: StationState) -> bool:
     return state.running and state.history.in_force.command.watchdog_ms > 0
+
+
+def _awaits_confirmation(state: StationState) -> bool:
+    history = state.history
+    return history.outstanding if state.commandable else bool(history.unconfirmed) and not history.has_confirmed
 
 
 def _fault_at_the_end(state: StationState) -> str | None:

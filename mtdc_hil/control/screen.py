@@ -108,6 +108,8 @@ class _Monitor:
 
     def _take(self, status: Status, history: History, time: float, age: float) -> bool:
         """Whether the status holds a new measurement."""
+        if time - self._answered_at > self._settings.stale_after + _ROUND_TRIPS * max(age, self._round_trip):
+            self._back_since = time  # we may have stalled ourselves, and dropped the write
         self._answered_at = time - age
         fresh = self._known and (status.sample != self._status.sample or not self._station.capabilities.counts_samples)
         if fresh:

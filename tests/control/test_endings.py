@@ -11,6 +11,7 @@ from mtdc_hil.control.estimate import Estimator
 from mtdc_hil.control.guard import Guard
 from mtdc_hil.control.protection.planner import Planner
 from mtdc_hil.control.screen import Screen
+from mtdc_hil.control.snapshot import Reading
 from mtdc_hil.grid.capabilities import Capabilities
 from mtdc_hil.plant.events import AcFault, BoardFault, BoardFaultEnd, BoardReset, Fault, StationTrip
 from tests.support.benches import FOUR_TERMINAL, LAB_BENCH, bench_from
@@ -178,3 +179,44 @@ def test_a_device_that_cannot_stop_is_unloaded_and_named():
     assert "; load could not be taken out" in rig.run_to_end(3).failure
     assert states(rig) == [State.STOPPED, State.RUNNING, State.STOPPED]
     assert all(command.control is not Control.STOP for command in rig.sent("load"))
+
+
+class Slow(Supervised):
+    """A read of mmc2 takes 0.6 s, and so does the write after it."""
+
+    under_way = None
+
+    def _read(self, name):
+        if name != "mmc2":
+            return super()._read(name)
+        if self._cycles % 60 == 0:
+            self.under_way = super()._read(name)
+        return self.under_way._replace(age=0.6) if self._cycles % 60 == 30 else Reading()
+
+
+def test_a_slow_link_has_time_to_switch_its_watchdog_off():
+    rig = Slow(with_keys(supervisor='watchdog = "5 s"')).settled(6.7)
+    rig.inbox.stop()
+    assert not (rig.run_to_end().failure or rig.decision.unresolved)
+    assert rig.simulation.boards["mmc2"].command.watchdog_ms == 0
+
+
+def test_a_station_that_takes_only_the_last_command_is_no_failure():
+    rig = Supervised()
+    rig.apply(BoardFault("mmc2", Fault.IGNORES_WRITES))
+    rig.run(0.4)
+    rig.inbox.stop()
+    rig.run(0.1)
+    rig.apply(BoardFaultEnd("mmc2"))
+    assert rig.run_to_end().failure is None
+
+
+def test_a_write_that_our_own_stall_cost_is_no_refusal():
+    rig = Supervised().settled()
+    rig.apply(BoardFault("mmc2", Fault.IGNORES_WRITES))
+    rig.inbox.set_schedule(REVERSAL)
+    rig.step()
+    rig.apply(BoardFaultEnd("mmc2"))
+    rig.simulation.advance(3)
+    rig.run(0.2)
+    assert not rig.said("refusing")

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import astuple, replace
 
+from mtdc_hil.control.stiffness import holds_voltage
 from mtdc_hil.errors import MtdcError, NoSolutionError
 from mtdc_hil.findings import Finding, Severity
 from mtdc_hil.grid.bench import Bench, DcGrid
@@ -23,6 +24,10 @@ _HALVINGS = 8
 _SLUGGISH = 10
 _SLUGGISH_SECONDS = 1.0
 
+_TOO_SOFT = (
+    "every droop is softer than 100 %, so none holds the voltage against the line losses. `run` gives the balancing "
+    'station a droop of 2.5 % in place of its own. To choose for yourself, stiffen one, as in droop = "5 %".'
+)
 _DEFAULTS = " The file gives no dynamic data for this grid, so the verdict rests on default values."
 _SOME_DEFAULTS = " The verdict rests on default values where the file gives no dynamic data."
 _NO_AC_NETWORK = " The AC network is left out: each station sees its own source, behind its source_reactance."
@@ -76,6 +81,10 @@ def reservations(bench: Bench, grid: DcGrid) -> str:
 
 def _review_grid(grid: DcGrid, settings: SupervisorSettings, reserve: str) -> Iterator[Finding]:
     """The grid runs on the uncorrected references before the supervisor acts, and on the corrected ones after."""
+    if any(s.law.is_stiff for s in grid.stations) and not any(
+        holds_voltage(s.law, s) or s.law.margin for s in grid.stations
+    ):
+        yield Finding(Severity.WARNING, "droops", _TOO_SOFT)
     spectra: dict[str, Spectrum] = {}
     drifting: set[str] = set()
     problems: dict[str, str] = {}

@@ -163,3 +163,9 @@ def test_a_voltage_that_settles_far_more_slowly_than_the_supervisor_expects_is_n
     findings = review_stability(bench_from(text.replace("[supervisor]", f"[supervisor]\n{supervisor}")))
     times = [re.search(r"time constant of (\S+) s", f.message) for f in findings if f.severity is Severity.WARNING]
     assert [float(time[1]) for time in times] == pytest.approx([2.0] * warns, rel=0.1)
+
+
+@pytest.mark.parametrize(("droop", "warns"), [("5 W/V", True), ("20 W/V", False)])
+def test_droops_too_soft_to_hold_the_voltage_are_a_warning(droop, warns):
+    bench = bench_from(re.sub(r"\d00 W/V", droop, LAB_BENCH))
+    assert any("softer than 100 %" in warning for warning in require_stable(bench)) == warns
