@@ -2,6 +2,7 @@ import re
 
 import pytest
 
+from mtdc_hil import check
 from mtdc_hil.devices.modbus.link import SerialEndpoint
 from mtdc_hil.devices.review import review_links
 from mtdc_hil.findings import Severity
@@ -30,6 +31,18 @@ def test_a_slow_line_fails_and_the_period_that_it_names_passes():
 def test_a_baud_rate_that_would_do_is_named():
     (finding,) = review_links(linked(BENCH, SerialEndpoint("/dev/ttyUSB0", 9600, "N"), period=0.1))
     assert "raise the baud rate to 115200" in finding.message
+
+
+def test_a_windows_port_passes_once_its_links_say_that_the_timer_was_lowered():
+    def verdict(option):
+        text = re.sub(r"modbus-tcp://.*(\d)\?unit=1", rf"modbus-rtu://COM7?baud=115200&unit=\1{option}", FOUR_TERMINAL)
+        findings = check(bench_from(edited(text, 'period = "20 ms"', 'period = "100 ms"')))["findings"]
+        return next(finding for finding in findings if finding["subject"] == "COM7")
+
+    warning = verdict("")
+    assert warning["severity"] == "warning"
+    assert verdict(re.search(r"add (\S+) to the links", warning["message"])[1])["severity"] == "ok"
+    assert verdict("&latency_ms=16")["severity"] == "failure"
 
 
 def test_a_windows_port_allows_for_the_adapters_latency_timer():

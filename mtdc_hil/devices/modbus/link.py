@@ -38,12 +38,14 @@ class SerialEndpoint(Endpoint):
     baud: int = 19200
     parity: str = "E"
     stop_bits: int = 1
+    latency_ms: int | None = None  # a USB adapter's latency timer, if the user says what it is set to
 
     def __str__(self) -> str:
         return self.path
 
     def url(self, unit: int) -> str:
         line = f"baud={self.baud}&parity={self.parity}&stop_bits={self.stop_bits}"
+        line += "" if self.latency_ms is None else f"&latency_ms={self.latency_ms}"
         return f"modbus-rtu://{quote(self.path, safe='/:')}?{line}&unit={unit}"
 
     @property
@@ -87,12 +89,13 @@ def _serial(place: str, options: Options) -> Link:
         whole("baud", options.get("baud", str(SerialEndpoint.baud)), 50, 20_000_000),
         _PARITIES[choose("parity", options.get("parity", SerialEndpoint.parity), _PARITIES)],
         whole("stop_bits", options.get("stop_bits", str(SerialEndpoint.stop_bits)), 1, 2),
+        whole("latency_ms", options["latency_ms"], 0, 255) if "latency_ms" in options else None,
     )
     return Link(endpoint, whole("unit", options.get("unit", "1"), 1, LAST_RTU_UNIT))
 
 
 SCHEMES = {
     "modbus-tcp": Scheme(("unit",), _tcp),
-    "modbus-rtu": Scheme(("unit", "baud", "parity", "stop_bits"), _serial),
+    "modbus-rtu": Scheme(("unit", "baud", "parity", "stop_bits", "latency_ms"), _serial),
     "modbus-rtu-tcp": Scheme(("unit",), _rtu_over_tcp),
 }
