@@ -20,7 +20,7 @@ _GROUPED = re.compile(r"[1-9][0-9]{0,2}([.,'_ ])[0-9]{3}(?:\1[0-9]{3})*")
 _FRACTION = re.compile(r"[0-9]*|(?:[0-9]{3}[ _])+[0-9]{1,3}")
 _EITHER_WAY = re.compile(r"[1-9][0-9]{0,2}[.,][0-9]{3}")
 _LONGEST = 100
-_NOT_A_NUMBER = "is not a number. Write it in digits, with a point before any decimals."
+_NOT_A_NUMBER = "is not a number. Write it in digits, with any minus sign first and a point before any decimals."
 
 
 def plain(text: str) -> str:

@@ -35,6 +35,8 @@ def parse_quantity(text: str, unit: str, certain: DecimalMark | None = ".") -> f
     number, typed_unit = split_number(text) if len(text) <= _LONGEST else ("", "")
     if not number:
         raise ValueError(f"is not a number with a unit. Write it as {examples(BLANK, unit)}.")
+    if typed_unit.partition(" ")[0] == "-":
+        raise ValueError("has a minus sign after its number. Put the sign first.")
     value = parse_number(number, certain, typed_unit)
     if not typed_unit:
         raise ValueError(f"has no unit. Write it as {examples(number, unit)}.")

@@ -130,6 +130,12 @@ def test_a_schedule_in_other_terms_must_be_converted_not_relabelled(tmp_path, ro
     assert hint(load_schedule, tmp_path / "s.csv", bench_from(FOUR_TERMINAL)).startswith("Convert its value")
 
 
+@pytest.mark.parametrize("cell", ["(300)", "300-", "300- MW"])
+def test_a_spreadsheets_negative_number_is_not_told_to_lose_its_sign(tmp_path, cell):
+    (tmp_path / "s.csv").write_text(f"time [s],mmc1 [MW]\n0,{cell}")
+    assert "sign first" in hint(load_schedule, tmp_path / "s.csv", bench_from(FOUR_TERMINAL))
+
+
 def test_a_schedule_in_watts_is_offered_its_heading(tmp_path):
     path, bench = tmp_path / "s.csv", bench_from(FOUR_TERMINAL)
     path.write_text("time [s],mmc1\n0,3e8")

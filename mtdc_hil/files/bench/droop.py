@@ -47,7 +47,9 @@ def read_droop(text: str, control: Control) -> float | InverseDroop:
     size = parse_number(number, unit=typed_unit)
     if not typed_unit:
         others = f' As a change of voltage, write "{number} kV/MW" or {_in_per_cent(size)}.'
-        raise ValueError(f"has no unit. Write it as {examples(number, own)}.{others * (0 < size <= _SOFTEST_USUAL)}")
+        may_be_inverse = 0 < size <= _SOFTEST_USUAL
+        as_gain = "It is stated either way up. As a gain per volt, write" if may_be_inverse else "Write it as"
+        raise ValueError(f"has no unit. {as_gain} {examples(number, own)}.{others * may_be_inverse}")
     unit = next((unit for unit in (own, "V/W", _INVERSE_UNITS[control], "%") if _is_of_kind(typed_unit, unit)), None)
     if unit is None:
         raise ValueError(

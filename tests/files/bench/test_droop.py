@@ -65,6 +65,11 @@ def test_the_hint_for_a_droop_in_doubt_offers_the_one_that_was_meant(typed):
     assert {"5 %", "30 MW/kV"} & set(re.findall(r'"(.*?)"', str(caught.value)))
 
 
+def test_a_bare_droop_that_may_be_either_way_up_is_not_told_to_become_a_gain():
+    with pytest.raises(InputError, match=r'either way up\. As a gain.*"0.033 MW/kV".*of voltage, write "0.033 kV/MW"'):
+        law_of("0.033")
+
+
 def test_a_sweep_takes_both_and_says_what_it_read(tmp_path):
     (tmp_path / "b.toml").write_text(with_droop("5 %"))
     ends = "--from", "10 %", "--to", "0.02 kV/MW"
