@@ -30,6 +30,7 @@ def cycle_document(arrival: Arrival) -> dict[str, Any]:
         "dry_run": cycle.snapshot.requests.dry_run,
         "duration": cycle.duration,
         "missed_cycles": cycle.missed,
+        "unread_cycles": cycle.unread,
         "stations": {name: _station_document(view) for name, view in decision.stations.items()},
         "lines": {name: {"current": _finite(current)} for name, current in decision.line_currents.items()},
     }

@@ -39,7 +39,7 @@ class Chart:
 
     def station_power(self, axes: Axes, pen: Pen) -> None:
         station = self.bench.stations[pen.owner]
-        factor = self._frame(axes, "DC power", "W", station.rating, [pen])
+        factor = self._frame(axes, "DC power", "W", station.rating, [pen.owner])
         for limit in (-station.rating, station.rating):
             _limit(axes, limit / factor)
         self._draw(axes, pen.owner, "p_dc", factor, color=pen.colour, linewidth=1.8)
@@ -51,14 +51,15 @@ class Chart:
             axes.plot(times, cut / factor, color=CUT, linewidth=5, alpha=0.35, solid_capstyle="butt", zorder=1)
 
     def station_currents(self, axes: Axes, pen: Pen) -> None:
-        factor = self._frame(axes, f"currents of {pen.tag}", "A", self.bench.stations[pen.owner].limits.circle, [pen])
+        circle = self.bench.stations[pen.owner].limits.circle
+        factor = self._frame(axes, f"currents of {pen.tag}", "A", circle, [pen.owner])
         for axis, colour, width in (("i_q", INK, 0.9), ("i_d", pen.colour, 1.8)):
             self._draw(axes, pen.owner, axis, factor, color=colour, linewidth=width)
             for sign in (1, -1):
                 self._draw(axes, pen.owner, f"{axis}_limit", sign * factor, color=colour, linewidth=0.8, dashes=(4, 3))
 
     def dc_voltage(self, axes: Axes, grid: DcGrid, pens: Sequence[Pen]) -> None:
-        factor = self._frame(axes, "DC voltage", "V", grid.u_dc, pens)
+        factor = self._frame(axes, "DC voltage", "V", grid.u_dc, [pen.owner for pen in pens])
         band = [edge / factor for edge in grid.band]
         self._family(axes, pens, "u_dc", [factor] * len(pens), grid.u_dc / factor, band)
         axes.axhspan(band[0], band[1], color=BAND, linewidth=0, zorder=0)
@@ -70,10 +71,14 @@ class Chart:
         self._on_one_scale(axes, pens, "q_ac", "reactive power", "var", grid.largest_rating)
 
     def line_currents(self, axes: Axes, grid: DcGrid, pens: Sequence[Pen]) -> None:
-        self._on_one_scale(axes, pens, "i", "line current", "A", grid.largest_rating / grid.u_dc)
+        """A calculated current rests on every station's reading, so it is marked with the gaps of all."""
+        rated = grid.largest_rating / grid.u_dc
+        label = "line current" if self.curves.of_plant else "calculated line current"
+        factor = self._frame(axes, label, "A", rated, [station.name for station in grid.stations])
+        self._family(axes, pens, "i", [factor] * len(pens), rated / factor)
 
     def ac_voltage(self, axes: Axes, grid: DcGrid, pens: Sequence[Pen]) -> None:
-        self._frame(axes, "AC voltage", "pu", 1.0, pens)
+        self._frame(axes, "AC voltage", "pu", 1.0, [pen.owner for pen in pens])
         self._family(axes, pens, "u_ac", [self.bench.stations[pen.owner].u_ac for pen in pens], 1.0)
 
     def timing(self, axes: Axes) -> None:
@@ -87,7 +92,7 @@ class Chart:
     def _on_one_scale(
         self, axes: Axes, pens: Sequence[Pen], quantity: str, label: str, unit: str, rated: float
     ) -> None:
-        factor = self._frame(axes, label, unit, rated, pens)
+        factor = self._frame(axes, label, unit, rated, [pen.owner for pen in pens])
         self._family(axes, pens, quantity, [factor] * len(pens), rated / factor)
 
     def _family(
@@ -119,7 +124,7 @@ class Chart:
         times, values = self.curves.curve(owner, quantity)
         axes.plot(times, values / factor)[0].set(**style)
 
-    def _frame(self, axes: Axes, label: str, unit: str, scale: float, pens: Sequence[Pen]) -> float:
+    def _frame(self, axes: Axes, label: str, unit: str, scale: float, stations: Sequence[str]) -> float:
         """Label the axes, and mark the events and the gaps. The values must be divided by what this returns."""
         factor, prefix = prefix_for(scale)
         _label(axes, "time [s]", f"{label} [{prefix}{unit}]")
@@ -128,7 +133,7 @@ class Chart:
         axes.locator_params("x", nbins=round(axes.bbox.width / axes.figure.dpi / _TICK_SPACING))
         across = axes.get_xaxis_transform()
         grain = (end - start) / _MARKS_ACROSS
-        if bars := _joined(sorted(gap for pen in pens for gap in self.curves.gaps(pen.owner)), grain):
+        if bars := _joined(sorted(gap for name in stations for gap in self.curves.gaps(name)), grain):
             # An outline keeps the shortest visible.
             axes.broken_barh(bars, (0, 0.03), transform=across, color=INK, linewidth=1.2)
         for level, colour in LEVEL_COLOURS.items():

@@ -259,6 +259,19 @@ def test_a_lost_station_shows_no_numbers_and_arrows_follow_the_current(page):
         assert tip < tail
 
 
+def test_with_two_silent_stations_no_line_current_is_made_up(page):
+    with steady(bench_from(FOUR_TERMINAL), page, health={"mmc1": Health.LOST, "mmc2": Health.STALE}):
+        expect(page.locator(".line text")).to_have_text(["–"] * 5)
+
+
+def test_cycles_with_no_reading_are_counted_beside_the_missed_ones(page):
+    bench = bench_from(LAB_BENCH)
+    with dashboard(bench, RequestInbox(bench), port=0) as served:
+        page.goto(served.url)
+        served.observe(steady_cycle(bench, 100)._replace(unread=50))
+        expect(page.locator("#clock")).to_contain_text("0 missed, 50 with no reading")
+
+
 def test_users_text_stays_text(page):
     """The loader refuses such names, but a bench can also be built in Python."""
     markup = "<b>x</b>"

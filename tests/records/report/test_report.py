@@ -9,7 +9,7 @@ from mtdc_hil.records import Record
 from mtdc_hil.records.report import write_report
 from mtdc_hil.records.report.curves import Curves, Sample, signals_by_source
 from mtdc_hil.records.report.digest import Digest
-from mtdc_hil.records.report.pens import station_pens
+from mtdc_hil.records.report.pens import line_pens, station_pens
 from mtdc_hil.records.report.plots import WIDE, Chart, svg
 from tests.support.benches import bench_from
 from tests.support.browser import CHROMIUM, chromium
@@ -103,6 +103,19 @@ def test_one_cycle_that_is_missing_is_a_gap(count):
     ((first, last),) = curves.gaps("load")
     assert first < 0.2 < last < 0.23 + 2 * curves.span
     assert np.isnan(curves.curve("load", "p_dc")[1]).sum() == 1
+
+
+def test_line_currents_say_that_they_are_calculated_and_where_a_reading_was_missing():
+    bench, cycles = eventful_run()[0], list(steady_run(30))
+    readings = {**cycles[10].snapshot.readings, "load": Reading(None)}
+    cycles[10] = cycles[10]._replace(snapshot=cycles[10].snapshot._replace(readings=readings))
+    chart, drawn = Chart(bench, Digest(bench, cycles).curves, []), []
+    svg(
+        WIDE, lambda axes: chart.line_currents(axes, bench.grids[0], [*line_pens(bench).values()]) or drawn.append(axes)
+    )
+    assert drawn[0].get_ylabel().startswith("calculated")
+    ((bar,),) = (bars.get_paths() for bars in drawn[0].collections)
+    assert bar.get_extents().intervalx == pytest.approx([0.18, 0.22])
 
 
 def test_fourteen_curves_that_coincide_have_pens_and_tags_of_their_own():

@@ -71,7 +71,9 @@ function cable(grid, line) {
   }
 
   function update(state) {
-    const current = state.lines[line.name]?.current ?? null;
+    // One silent station's current follows from the others'. How two share theirs is not known.
+    const silent = grid.stations.filter(({ name }) => state.stations[name].p_dc === null);
+    const current = silent.length > 1 ? null : (state.lines[line.name]?.current ?? null);
     const size = Math.abs(current ?? 0);
     setText(label, calculated(grid, "A", current === null ? null : size));
     setAttributes(wire, { "stroke-width": (1.5 + 4 * Math.min(size / scale, 1)).toFixed(1) });

@@ -69,7 +69,8 @@ function drawHeader(state) {
   for (const { health } of Object.values(state.stations)) counts.set(health, (counts.get(health) ?? 0) + 1);
   setText(byId("summary"), [...counts].map(([health, count]) => `${count} ${health}`).join(", "));
   byId("summary").classList.toggle("trouble", counts.size > 1 || !counts.has("good"));
-  setText(byId("clock"), `${state.time.toFixed(1)} s · cycle ${state.cycle} · ${state.missed_cycles} missed`);
+  const unread = state.unread_cycles ? `, ${state.unread_cycles} with no reading` : "";
+  setText(byId("clock"), `${state.time.toFixed(1)} s · cycle ${state.cycle} · ${state.missed_cycles} missed${unread}`);
   const reason = state.reason && `${state.mode[0].toUpperCase()}${state.mode.slice(1)}: ${state.reason}`;
   setText(byId("reason"), failure || reason);
   byId("reason").classList.toggle("failed", Boolean(failure));
