@@ -71,7 +71,8 @@ class Rig:
     async def reversing(self):
         async with self.wire, serve_on_loopback(BENCH, self.simulation) as bench, asyncio.TaskGroup() as tasks:
             links = {name: Link(self.wire.endpoint, unit, self.profile) for name, unit in self.units.items()}
-            moved = {name: replace(bench.stations[name], link=link) for name, link in links.items()}
+            able = self.profile.capabilities
+            moved = {name: replace(bench.stations[name], link=link, capabilities=able) for name, link in links.items()}
             run = tasks.create_task(supervise(bench.with_stations(moved), self.inbox, observers=[self]))
             await until(lambda: self.signals["mmc1.p_dc"] > 0.98 * RATING)
             self.inbox.set_schedule(REVERSED)

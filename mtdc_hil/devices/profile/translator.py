@@ -26,7 +26,6 @@ class Translator:
         self._lacks_status = any(name not in profile.named for name in STATUS_SIGNALS)
         self._fixed = {name: value for name, value in built_in(profile, station).items() if name in _LAW}
         self._last_sent = station.command()  # stands in for the other setpoints that have no signal
-        self._samples = 0
 
     def status(self, polled: Values) -> Status:
         values: Mapping[str, Any] = self._completed(polled) if self._lacks_status else polled
@@ -67,7 +66,6 @@ class Translator:
 
     def _completed(self, values: Values) -> dict[str, Any]:
         """The status, with what the device lacks worked out from the rest."""
-        self._samples += 1
         u_dc, u_ac = values["u_dc"], values.get("u_ac", self._station.u_ac)
         p_dc = values["p_dc"] if "p_dc" in values else u_dc * values["i_dc"]
         watts_per_ampere = DQ_POWER * u_ac
@@ -77,7 +75,7 @@ class Translator:
         derived = {
             "state": State.STOPPED if values.get("control") is Control.STOP else State.RUNNING,
             "flags": 0,
-            "sample": self._samples,
+            "sample": 0,
             "sequence": command.sequence if command else 0,
             "i_dc": p_dc / u_dc if u_dc else 0.0,
             "p_dc": p_dc,

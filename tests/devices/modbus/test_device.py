@@ -39,7 +39,7 @@ async def test_a_profile_gives_an_ordinary_status_and_command(tmp_path):
         assert (status.state, status.sequence) == (State.RUNNING, 0)
         i_d, i_q = 1234 / 208.5 / 1.5**0.5, 10 / 208.5 / 1.5**0.5
         assert status[4:] == pytest.approx((401.25, 1234 / 401.25, 1234, 208.5, 1234, 10, i_d, i_q))
-        assert (await device.read_status()).sample != status.sample
+        assert (await device.read_status()).sample == status.sample == 0  # it has no counter, and none is made up
         assert await device.read_command() == pytest.approx(configured)
 
 
