@@ -264,12 +264,17 @@ def test_with_two_silent_stations_no_line_current_is_made_up(page):
         expect(page.locator(".line text")).to_have_text(["–"] * 5)
 
 
-def test_cycles_with_no_reading_are_counted_beside_the_missed_ones(page):
+@pytest.mark.parametrize("page", [{"viewport": TABLET}], indirect=True)
+def test_cycles_with_no_reading_are_counted_beside_the_missed_ones_and_move_no_button(page):
     bench = bench_from(LAB_BENCH)
-    with dashboard(bench, RequestInbox(bench), port=0) as served:
+    with dashboard(bench, RequestInbox(bench), port=0, control=True) as served:
         page.goto(served.url)
-        served.observe(steady_cycle(bench, 100)._replace(unread=50))
-        expect(page.locator("#clock")).to_contain_text("0 missed, 50 with no reading")
+        served.observe(steady_cycle(bench))
+        expect(page.locator("#mode")).to_have_text("running")
+        before = page.locator("#stop").bounding_box()
+        served.observe(steady_cycle(bench, 1_000_000)._replace(unread=500_000))
+        expect(page.locator("#clock")).to_contain_text("0 missed, 500000 with no reading")
+        assert page.locator("#stop").bounding_box() == before
 
 
 def test_users_text_stays_text(page):
