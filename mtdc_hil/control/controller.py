@@ -15,7 +15,7 @@ from mtdc_hil.control.run import Run
 from mtdc_hil.control.screen import Screen
 from mtdc_hil.control.snapshot import Reading, Snapshot
 from mtdc_hil.control.strategy import Corrected, StrategyFactory
-from mtdc_hil.control.values import Ending, GridState, Move, Screened, Tick
+from mtdc_hil.control.values import Ending, GridState, Move, Screened, Tick, Wish
 from mtdc_hil.grid.bench import Bench, DcGrid
 from mtdc_hil.settings.supervisor import SupervisorSettings
 
@@ -36,20 +36,19 @@ class Stages:
         self.screened = self._screen.screen(readings, self.committer.histories, tick, announce)
         return self.screened
 
-    def take_over(self, time: float) -> None:
-        self._estimator = Estimator(self.grid, self._settings, self.screened, time)
-        self._protector = Protector(self.grid, self._settings, self.screened, time)
+    def take_over(self, tick: Tick) -> None:
+        self._estimator = Estimator(self.grid, self._settings, self.screened, tick.time)
+        self._protector = Protector(self.grid, self._settings, self.screened, tick.awake)
         self._move = Move()
 
     def steer(self, ending: Ending | None, tick: Tick) -> GridState:
-        estimate = self._estimator.estimate(self.screened, self._move, ending is not None, tick)
-        wish = self._strategy.wish(self.screened, estimate, tick)
+        if ending and ending.in_haste:
+            estimate = self.state.estimate
+        else:
+            estimate = self._estimator.estimate(self.screened, self._move, ending is not None, tick)
+        wish = Wish() if ending else self._strategy.wish(self.screened, estimate, tick)
         self._move = self._protector.protect(self.screened, estimate, wish, ending, tick)
         self.state = GridState(self.screened, estimate, self._move)
-        return self.state
-
-    def rest(self) -> GridState:
-        self.state = GridState(self.screened, self.state.estimate, self._move._replace(setpoints={}))
         return self.state
 
 
@@ -59,7 +58,7 @@ class Controller:
     def __init__(self, bench: Bench, strategy: StrategyFactory = Corrected) -> None:
         bench.require_stations()
         self._period = bench.supervisor.period
-        self._last_time = math.inf
+        self._last_time, self._awake = math.inf, 0.0
         self._run = Run(bench)
         self._requests = RequestLog(bench)
         self._grids = [Stages(grid, bench.supervisor, strategy) for grid in bench.grids]
@@ -70,8 +69,9 @@ class Controller:
     def command(self, snapshot: Snapshot) -> tuple[Commands, Callable[[], Decision]]:
         """A step in two parts, so that the commands can leave first. Call the second before the next step."""
         passed = snapshot.time - self._last_time if snapshot.time > self._last_time else self._period
-        self._last_time = snapshot.time
-        tick = Tick(snapshot.time, min(passed, LONGEST_STEP * self._period), snapshot.requests, [])
+        elapsed = min(passed, LONGEST_STEP * self._period)
+        self._last_time, self._awake = snapshot.time, self._awake + elapsed
+        tick = Tick(snapshot.time, elapsed, self._awake, snapshot.requests, [])
         try:
             commands, outcomes = self._cycle(snapshot, tick, passed)
         except Exception as error:
@@ -87,13 +87,13 @@ class Controller:
         outcomes = self._requests.answer(snapshot, tick)
         if run.begin_cycle([state for each in screened for state in each.stations], tick):
             for grid in grids:
-                grid.take_over(tick.time)
-        if run.has_taken_over:
-            run.end_cycle([grid.steer(run.ending, tick) if run.steers else grid.rest() for grid in grids], passed, tick)
+                grid.take_over(tick)
+        if run.is_in_command:
+            run.end_cycle([grid.steer(run.ending, tick) for grid in grids], passed, tick)
         commands: Commands = {}
         for grid in grids:
             if run.is_in_command and not tick.requests.dry_run:
-                sent, objected_to = grid.committer.commit(grid.state, tick, leaving=not run.steers)
+                sent, objected_to = grid.committer.commit(grid.state, tick, leaving=run.is_leaving)
                 commands |= sent
                 run.note_objections(objected_to, tick)
             else:

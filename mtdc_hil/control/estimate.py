@@ -46,7 +46,7 @@ class Estimator:
     def estimate(self, screened: Screened, last: Move, ending: bool, tick: Tick) -> Estimate:
         stations, tracker, size = screened.stations, self._tracker, self._size
         self._choose_holder(stations, ending, tick)
-        if last.stand_in or (last.start.charging is not None and not ending) or screened.took_over_a_law:
+        if last.stands_in or (last.start.charging is not None and not ending) or screened.took_over_a_law:
             tracker.forget()
         riding_through = self._faults.is_riding_through(stations, tick)
         self._expect_what_landed(stations)

@@ -91,7 +91,9 @@ class Guard:
     def _jump(self, law: Law, state: StationState, grid: GridState) -> str | None:
         """The new curve has to pass close to the old one at the present voltage, or to the operating point."""
         station, row, (_, estimate, move) = self._station, state.row, grid
-        p, u = move.stand_in.get(row) or (float(estimate.p[row]), float(estimate.u[row]))
+        wanted = move.setpoints.get(row, state.history.wanted)
+        fitted = wanted.through if wanted.shape != state.history.in_force.setpoint.shape else None
+        p, u = fitted or (float(estimate.p[row]), float(estimate.u[row]))
         most = self._span * max(
             REFERENCE_SPEED * station.ramp,
             move.urgent * RUNAWAY_RATE * station.rating,

@@ -15,13 +15,14 @@ class Setpoint(NamedTuple):
     steps: float = 0.0  # the sum of all steps so far; `sensitivity` defines a step
     shifts: float = 0.0  # the same for p_ref alone, over its leverage
     shape: int = 0  # counts the changes of the kind of law
+    through: tuple[float, float] | None = None  # the power and the voltage to which a new kind of law was fitted
 
     def stepped(self, law: Law, step: float = 0.0, shift: float = 0.0) -> "Setpoint":
         return Setpoint(law, self.steps + step, self.shifts + shift, self.shape)
 
-    def reshaped(self, law: Law) -> "Setpoint":
+    def reshaped(self, law: Law, through: tuple[float, float] | None = None) -> "Setpoint":
         """With another kind of law, after which no step is taken until the board has confirmed it."""
-        return Setpoint(law, self.steps, self.shifts, self.shape + 1)
+        return Setpoint(law, self.steps, self.shifts, self.shape + 1, through)
 
 
 class Write(NamedTuple):

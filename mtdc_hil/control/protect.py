@@ -23,32 +23,32 @@ _QUIET_TIMES = 2.5
 
 
 class Protector:
-    def __init__(self, grid: DcGrid, settings: SupervisorSettings, screened: Screened, time: float) -> None:
+    def __init__(self, grid: DcGrid, settings: SupervisorSettings, screened: Screened, awake: float) -> None:
         self._grid, self._settings = grid, settings
         self._limits, self._planner, self._cuts = Limits(grid), Planner(grid), Cuts(grid)
         self._goals = Goals(grid, settings)
         self._startup, self._shutdown = Startup(grid, settings.period, screened), Shutdown(settings)
-        self._moved_at, self._relieved_at = time, -math.inf
+        self._moved_at, self._relieved_at = awake, -math.inf
         self._proposal: Vector | None = None
 
     def protect(self, screened: Screened, estimate: Estimate, wish: Wish, ending: Ending | None, tick: Tick) -> Move:
         stations = screened.stations
         envelope = self._limits.envelope(screened, estimate)
         if self._startup.is_charging or screened.took_over_a_law:
-            self._moved_at = tick.time
+            self._moved_at = tick.awake
         start = self._startup.advance(stations, tick) if ending is None else self._startup.abort()
         goal, stops = self._shutdown.advance(stations, estimate, ending, tick)
-        if stops is not None:
-            move = self._on_the_way_out(stops, envelope, tick)
+        if start.charging is None and _needs_stand_in(screened, estimate, stops, tick):
+            move = handover.stand_in(stations, estimate, self._grid.u_dc, tick)
+            self._moved_at = tick.awake if move.setpoints else self._moved_at
+        elif stops is not None:
+            move = stops if ending and ending.in_haste else self._on_the_way_out(stops, envelope, tick)
         elif start.charging is not None:
             move = Move()
         elif not any(screened.running):
             move = Move(hold="no station is running" + ("" if tick.requests.start else "; only --start starts them"))
         elif estimate.riding_through:
             move = Move(hold="an AC voltage has collapsed, and the boards are riding it through")
-        elif not tick.requests.dry_run and handover.nobody_holds_the_voltage(stations, estimate.holder):
-            move = handover.stand_in(stations, estimate, self._grid.u_dc, tick)
-            self._moved_at = tick.time if move.setpoints else self._moved_at
         else:
             try:
                 move = self._steer(envelope, wish, goal, bool(start.setpoints), tick)
@@ -58,9 +58,9 @@ class Protector:
                 )
             self._goals.announce(move.pinned, estimate, tick)
         return Move(
-            {**start.setpoints, **move.setpoints}, move.hold, move.violation, move.pinned, move.stand_in, move.done,
-            start, tick.time - self._relieved_at <= self._settings.lost_after, references.reactive(wish, self._grid),
-            self._cuts.targets, self._cuts.reason, self._proposal,
+            {**start.setpoints, **move.setpoints}, move.hold, move.violation, move.pinned, move.stands_in, move.done,
+            move.under_load, start, tick.time - self._relieved_at <= self._settings.lost_after,
+            references.reactive(wish, self._grid), self._cuts.targets, self._cuts.reason, self._proposal,
         )  # fmt: skip
 
     def _steer(self, envelope: Envelope, wish: Wish, ramp_down: Goal | None, starts: bool, tick: Tick) -> Move:
@@ -68,7 +68,7 @@ class Protector:
         stations, estimate, dry_run = envelope.stations, envelope.estimate, tick.requests.dry_run
         still = Move(hold="" if ramp_down else _reason_to_hold(envelope), violation=envelope.clear_violation)
         if envelope.violation > ALLOWANCE / 2 and not dry_run and (relief := self._relieve(envelope, still, tick)):
-            self._moved_at = tick.time
+            self._moved_at = tick.awake
             return relief
         if any(is_behind(state, self._settings.period) for state in stations):
             return still
@@ -81,11 +81,11 @@ class Protector:
             return still
         laws = references.intended_laws(wish, stations)
         if not dry_run and (due := handover.transfers(stations, laws, estimate)):
-            is_quiet = tick.time - self._moved_at >= _QUIET_TIMES * self._settings.response_time
+            is_quiet = tick.awake - self._moved_at >= _QUIET_TIMES * self._settings.response_time
             return still._replace(setpoints=handover.transferred(stations, due, estimate)) if is_quiet else still
         goal = self._goals.goal(wish, envelope, steps)
         if not (dry_run or starts) and self._cuts.are_over and self._planner.has_reached(goal, envelope):
-            self._moved_at = tick.time
+            self._moved_at = tick.awake
             return still._replace(pinned=goal.pinned) if goal.pinned else still
         return self._follow(goal, steps, still._replace(pinned=goal.pinned), tick)
 
@@ -93,7 +93,7 @@ class Protector:
         envelope = steps.envelope
         plan = self._planner.approach(goal, steps, tick.elapsed)
         if not goal.unloads:
-            self._cuts.note_plan(goal, plan, tick)
+            self._cuts.note_plan(goal, plan, envelope.stations, tick)
         if tick.requests.dry_run:
             self._proposal = plan.whole
             return still
@@ -104,8 +104,8 @@ class Protector:
             plan.steps, [state for state in envelope.stations if state.commandable], goal.laws
         )
         if share > LEAST_SHARE:
-            self._moved_at = tick.time
-        elif tick.time - self._moved_at > 2 * self._settings.stale_after:
+            self._moved_at = tick.awake
+        elif tick.awake - self._moved_at > 2 * self._settings.stale_after:
             return still._replace(hold=f"no step is safe for {envelope.describe(row)}")
         return still._replace(setpoints=setpoints)
 
@@ -125,9 +125,19 @@ class Protector:
         if tick.requests.dry_run:
             return stops
         stops = stops._replace(violation=envelope.clear_violation)
-        if envelope.violation <= ALLOWANCE or not self._shutdown.may_delay(tick.time):
+        if envelope.violation <= ALLOWANCE or not self._shutdown.may_delay(tick.awake):
             return stops
         return (self._relieve(envelope, stops, tick) or stops)._replace(done=False)
+
+
+def _needs_stand_in(screened: Screened, estimate: Estimate, stops: Move | None, tick: Tick) -> bool:
+    """A voltage that nobody holds runs away, so this comes first. On the way out it matters if someone stays."""
+    stations = screened.stations
+    if tick.requests.dry_run or not any(screened.running):
+        return False
+    if stops and (stops.setpoints or not any(s.commandable and handover.takes_any_law(s.station) for s in stations)):
+        return False
+    return handover.nobody_holds_the_voltage(stations, estimate.holder)
 
 
 def _reason_to_hold(envelope: Envelope) -> str:

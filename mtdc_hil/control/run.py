@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from mtdc_hil.control.decision import Health, Mode
 from mtdc_hil.control.phases import ACTIVE, NEXT, SHOWN_AS, Cue, Phase
-from mtdc_hil.control.protection.shutdown import left_over, longest_shutdown
+from mtdc_hil.control.protection.shutdown import left_over, time_allowed
 from mtdc_hil.control.protection.startup import can_be_started
 from mtdc_hil.control.trouble import TroubleClocks
 from mtdc_hil.control.values import Ending, GridState, StationState, Tick
@@ -26,8 +26,8 @@ class Run:
         self._clocks = TroubleClocks(bench.safe_stop)
         self._phase = Phase.TAKING_OVER
         self._began: dict[Phase, float] = {}
-        self._starting_for = self._longest_stop = 0.0
-        self._held_for = ""  # the fault for which it held when it was told to stop
+        self._starting_for = self._time_to_ramp = self._time_to_stop = 0.0
+        self._faults: dict[str, None] = {}  # in order: those of the stop that are no failure
         self._bugs = 0
         self.has_taken_over = False
         self.stations: Sequence[StationState] = ()
@@ -42,8 +42,8 @@ class Run:
         return self.has_taken_over and self._phase is not Phase.FINISHED
 
     @property
-    def steers(self) -> bool:
-        return self._phase not in (Phase.LEAVING, Phase.FINISHED)
+    def is_leaving(self) -> bool:
+        return self._phase is Phase.LEAVING
 
     def begin_cycle(self, stations: Sequence[StationState], tick: Tick) -> bool:
         """Whether this is the cycle of the takeover."""
@@ -55,15 +55,16 @@ class Run:
             return self.has_taken_over
         if (tick.requests.stop or self.failure) and self._phase in ACTIVE:
             self._begin_stop(tick)
-        if self.ending:
-            self.ending = self.ending._replace(given_up=self._clocks.given_up())
+        if self.ending and self._phase is Phase.STOPPING:
+            out_of_time = self._lasted(tick) > self._time_to_ramp
+            self.ending = self.ending._replace(given_up=self._clocks.given_up(), out_of_time=out_of_time)
         return False
 
     def end_cycle(self, grids: Sequence[GridState], passed: float, tick: Tick) -> None:
         self.grids = grids
         if self._phase is Phase.LEAVING:
             self._leave(tick)
-        elif self._phase is not Phase.FINISHED:
+        else:
             self._check_deadlines(passed, tick)
 
     def note_objections(self, names: Sequence[str], tick: Tick) -> None:
@@ -77,7 +78,7 @@ class Run:
             tick.log("error", "safe stop", None, traceback.format_exc())
             self._fail(f"a bug in mtdc-hil: {error!r}", tick)
         if self.ending:
-            self.ending = self.ending._replace(ramps=False)
+            self.ending = self.ending._replace(in_haste=True)
         elif self.grids and self._phase in ACTIVE:
             self._begin_stop(tick)
         if self._bugs >= 3 or not self.grids:
@@ -111,7 +112,9 @@ class Run:
         overdue = None if tick.requests.dry_run else self._clocks.overdue(self.grids, passed)
         if self._phase is not Phase.STOPPING:
             self._go_on(overdue, passed, tick)
-        elif all(grid.move.done for grid in self.grids) or self._lasted(tick) > self._longest_stop:
+            return
+        self._faults |= dict.fromkeys(grid.move.under_load for grid in self.grids if grid.move.under_load)
+        if all(grid.move.done for grid in self.grids) or self._lasted(tick) > self._time_to_ramp + self._time_to_stop:
             self._end_stop(tick)
 
     def _go_on(self, overdue: str | None, passed: float, tick: Tick) -> None:
@@ -142,7 +145,7 @@ class Run:
     def _begin_stop(self, tick: Tick) -> None:
         requests = tick.requests
         if any(state.has_run for state in self.stations):
-            self._held_for = "; ".join(self._holds())
+            self._faults = dict.fromkeys(f"it was holding: {reason}" for reason in self._holds())
         elif not requests.dry_run and not self.failure:
             self._fail("no station ran." + " Give --start to start stopped boards." * (not requests.start), tick)
         action = self._safe_stop.action if self.failure and not requests.dry_run else StopAction.HOLD
@@ -151,7 +154,8 @@ class Run:
         self.ending = Ending(
             ours if action is StopAction.HOLD else everyone, everyone if action is StopAction.STOP else ours
         )
-        self._longest_stop = longest_shutdown(self.stations, self._settings) + self._safe_stop.after_link_trouble
+        ramp, self._time_to_stop = time_allowed(self.stations, self._settings)
+        self._time_to_ramp = ramp + self._safe_stop.after_link_trouble
         self._enter(Cue.STOP, tick, self.failure or "")
 
     def _end_stop(self, tick: Tick) -> None:
@@ -161,18 +165,23 @@ class Run:
             self._fail(f"{', '.join(left)} could not be taken out, and must be stopped by other means", tick)
         elif violations and not self.failure:
             self._fail(f"{violations[0]} is still exceeded at the end of the run", tick)
+        self.ending = Ending(frozenset(), frozenset(), in_haste=self._bugs > 1)
         self._enter(Cue.DONE, tick, self.shown[1])
 
     def _leave(self, tick: Tick) -> None:
         waits = any(_is_watched(s) or (s.running and _awaits_confirmation(s)) for s in self.stations)
+        waits |= any(grid.move.setpoints for grid in self.grids)
         patience = self._settings.lost_after + _LEAVING_ROUND_TRIPS * max(s.round_trip for s in self.stations)
+        if self._settings.stops_on_timeout:
+            # A board that keeps its watchdog is about to stop, and the others may need relief when it does.
+            patience += self._settings.watchdog + self._settings.lost_after
         if waits and not tick.requests.dry_run and self._lasted(tick) <= patience:
             return
         for state in self.stations:
             if state.health is Health.REFUSING and not state.history.has_confirmed and not self.failure:
                 self._fail(f"{state.name} never took a command: {state.complaint}", tick)
-        faults = [f"it was holding: {self._held_for}"] * bool(self._held_for)
-        faults += filter(None, map(_fault_at_the_end, self.stations))
+        faults = [*self._faults, *filter(None, map(_fault_at_the_end, self.stations))]
+        faults += [f"{grid.move.violation} is exceeded" for grid in self.grids if grid.move.violation]
         self.unresolved = _some(faults) if faults and not self.failure else None
         self._enter(Cue.DONE, tick)
 

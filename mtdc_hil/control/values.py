@@ -26,6 +26,7 @@ class Tick(NamedTuple):
 
     time: float
     elapsed: float  # the part of the time since the last cycle that a step may make up for
+    awake: float  # the sum of those, by which progress is timed: a stall of our own is no lack of it
     requests: Requests
     events: list[Event]
 
@@ -133,7 +134,8 @@ class Ending(NamedTuple):
     unload: frozenset[str]
     stop: frozenset[str]
     given_up: frozenset[str] = frozenset()  # their link trouble has lasted too long to wait for them
-    ramps: bool = True
+    out_of_time: bool = False  # for the ramp
+    in_haste: bool = False  # a bug keeps coming, so the stops are sent with no estimate, ramp or relief
 
 
 class Start(NamedTuple):
@@ -153,8 +155,9 @@ class Move(NamedTuple):
     hold: str = ""  # the fault for which the wish is not followed
     violation: str = ""  # the limit that is clearly exceeded
     pinned: frozenset[int] = frozenset()  # their trim is at its limit, and would have to go on
-    stand_in: Mapping[int, tuple[float, float]] = {}  # the point through which each new stand-in droop passes
+    stands_in: bool = False  # every station is put on a droop, which the model does not cover
     done: bool = False  # with the ending
+    under_load: str = ""  # says which stations are stopped although their ramp was given up
     start: Start = Start()
     urgent: bool = False  # a limit is being relieved
     reactive: Mapping[int, Reactive] = {}  # in place of the file's

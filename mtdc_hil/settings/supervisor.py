@@ -31,6 +31,10 @@ class SupervisorSettings:
     imbalance_limit: float = 0.1  # of the sum of the currents, as a share of the largest rating
     voltage_level: VoltageLevel = VoltageLevel.UNCORRECTED
 
+    @property
+    def stops_on_timeout(self) -> bool:
+        return self.on_timeout is OnTimeout.STOP
+
     @classmethod
     def defaults(cls, period: float = 0.02, response_time: float = 0.1) -> "SupervisorSettings":
         stale_after = max(5 * period, 0.25)

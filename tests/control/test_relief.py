@@ -4,8 +4,10 @@ import numpy as np
 import pytest
 
 from mtdc_hil.control.decision import Mode
-from mtdc_hil.plant.events import AcFault, AcFaultEnd, BoardFault, Fault, StationTrip
-from tests.support.supervised import MW, STATIONS, Supervised, with_keys
+from mtdc_hil.control.snapshot import Reading
+from mtdc_hil.plant.events import AcFault, AcFaultEnd, BoardFault, BoardFaultEnd, Deviations, Fault, StationTrip
+from tests.support.benches import FOUR_TERMINAL
+from tests.support.supervised import MW, STATIONS, Supervised, with_controls, with_keys
 
 STATION = '[[station]]\nname = "{}"\nrating = "{} MW"\nu_ac = "{} kV"\nu_ac_ref = "{} kV"\n{}\n'
 LINE = '[[line]]\nfrom = "{}"\nto = "{}"\nresistance = "3 ohm"\n'
@@ -84,3 +86,62 @@ def test_a_lasting_sag_hides_no_fault(faulted):
     rig.run(0.06)
     assert [event.station for event in events(rig, "fault")] == [faulted]
     assert all(np.ptp([command.p_ref for command in rig.sent(name)]) < 6 * MW for name in STATIONS)
+
+
+def test_a_fault_after_a_partial_recovery_is_a_new_one():
+    rig = Supervised().settled()
+    for resistance, lasts in ((2.0, 0.5), (12.0, 2.5), (2.0, 0.1)):
+        rig.apply(AcFault("mmc1", resistance))
+        rig.run(lasts)
+    assert [event.station for event in events(rig, "fault")] == ["mmc1"] * 2
+
+
+def test_a_cut_is_not_announced_again_after_a_silence():
+    rig = Supervised().settled()
+    rig.inbox.set_schedule({"mmc2": -900 * MW}, within_ratings=False)
+    rig.settled(2).apply(BoardFault("mmc2", Fault.SILENT))
+    rig.run(0.4)
+    rig.apply(BoardFaultEnd("mmc2"))
+    rig.run(1.5)
+    assert rig.said("mmc2 is good")
+    assert not events(rig, "cut")
+
+
+def test_noise_on_a_low_ac_voltage_is_one_fault():
+    rig = Sagging(deviations=Deviations(noise=0.01))
+    rig.run(10)
+    assert len(events(rig, "fault")) == 1
+
+
+class Late(Supervised):
+    """While `is_late`, no reading of mmc1 arrives."""
+
+    is_late = False
+
+    def _read(self, name):
+        return Reading() if self.is_late and name == "mmc1" else super()._read(name)
+
+
+@pytest.mark.parametrize("trouble", ["late reading", "sag", "stop"])
+def test_nothing_keeps_the_stand_ins_from_catching_the_voltage(trouble):
+    rig = Late(with_controls("power", "power", "power", "voltage")).settled()
+    if trouble == "sag":
+        rig.apply(AcFault("mmc3", 12.0))
+        rig.step()
+    rig.apply(StationTrip("mmc4"))
+    rig.simulation.advance(0.02)
+    if trouble == "stop":
+        rig.inbox.stop()
+    rig.is_late = trouble == "late reading"
+    rig.run(0.04)
+    rig.is_late = False
+    assert rig.run(1).decision.failure is None
+    assert rig.history("mmc2.u_dc").max() < 440e3
+    assert 380e3 < rig.now("mmc2.u_dc") < 420e3
+
+
+def test_relief_has_time_to_work_at_a_long_period():
+    rig = Supervised(FOUR_TERMINAL.replace('"20 ms"', '"2 s"')).settled(20)
+    rig.apply(StationTrip("mmc2"))
+    assert rig.run(30).decision.failure is None
+    assert rig.is_within_limits()

@@ -41,6 +41,14 @@ def is_in_band(rig):
     return all(380e3 <= u <= 420e3 for name in STATIONS for u in rig.history(f"{name}.u_dc"))
 
 
+def test_a_strategy_that_raises_still_gets_the_ramp_down(following):
+    rig = following(
+        lambda stations: 1 / 0 if rig.time > 0.5 else {}, FOUR_TERMINAL + '[safe_stop]\naction = "ramp-down"'
+    )
+    assert "ZeroDivisionError" in rig.run_to_end().failure
+    assert all(abs(rig.now(f"{name}.p_dc")) < 6 * MW for name in STATIONS)
+
+
 def test_no_wish_is_plain_droop(following):
     rig = following(lambda stations: {})
     rig.run(1)

@@ -1,12 +1,13 @@
 """Saying what was cut from the schedule and why, once each time that it changes."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
 from mtdc_hil.control.protection.goal import Goal
 from mtdc_hil.control.protection.planner import Plan
-from mtdc_hil.control.values import Tick
+from mtdc_hil.control.values import StationState, Tick
 from mtdc_hil.grid.bench import DcGrid
 from mtdc_hil.grid.network import Vector
 from mtdc_hil.reading.prefixes import with_prefix
@@ -45,7 +46,7 @@ class Cuts:
             name = self._stations[row].name
             tick.log("warning", "cut", name, f"{name} is moved to relieve {limit}")
 
-    def note_plan(self, goal: Goal, plan: Plan, tick: Tick) -> None:
+    def note_plan(self, goal: Goal, plan: Plan, stations: Sequence[StationState], tick: Tick) -> None:
         self.targets = {}
         if plan.reasons:
             self.reason = " and ".join(plan.reasons[:3]) + (" and more" if len(plan.reasons) > 3 else "")
@@ -57,7 +58,9 @@ class Cuts:
         for row in sorted({*self.targets, *self._announced, *self._differs_since}):
             station, target, told = self._stations[row], self.targets.get(row), self._announced.get(row)
             rating = station.rating
-            if row not in goal.powers or row in goal.pinned:
+            if stations[row].in_link_trouble:
+                pass  # what was said of it still stands
+            elif row not in goal.powers or row in goal.pinned:
                 self._announced.pop(row, None)
             elif target is told if target is None or told is None else abs(target - told) < _NEWS * rating:
                 pass

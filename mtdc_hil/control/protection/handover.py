@@ -24,19 +24,19 @@ def stand_in(stations: Sequence[StationState], estimate: Estimate, u_nominal: fl
     """Everyone gets a droop at once, which brings the level back. All but the holder give it back later."""
     running = [state for state in stations if state.running]
     runaway = float(estimate.u[[state.row for state in running]].mean()) - u_nominal
-    setpoints, points = {}, {}
+    setpoints = {}
     for state in running:
         if state.commandable and takes_any_law(station := state.station):
             power = min(max(state.status.p_dc, -station.rating), station.rating)
-            points[state.row] = point = power, float(estimate.u[state.row]) - runaway
+            point = power, float(estimate.u[state.row]) - runaway
             droop = Law.on_droop(u_nominal, typical_slope(station, u_nominal))
-            setpoints[state.row] = state.history.wanted.reshaped(_through(droop, *point))
+            setpoints[state.row] = state.history.wanted.reshaped(_through(droop, *point), point)
     if not setpoints:
         return Move(hold="no station holds the voltage, and none takes a droop", violation="the voltage band")
     soft = any(state.law.is_stiff for state in running)
     cause = "the droops are too soft to hold the voltage" if soft else "no station holds the voltage"
     tick.log("warning", "balancing", None, f"{cause}, so all are put on {'a stiffer ' * soft}droop")
-    return Move(setpoints, stand_in=points)
+    return Move(setpoints, stands_in=True)
 
 
 def transfers(stations: Sequence[StationState], intended: Sequence[Law], estimate: Estimate) -> dict[int, Law]:
@@ -67,9 +67,10 @@ def transferred(stations: Sequence[StationState], due: Mapping[int, Law], estima
     for row, shape in due.items():
         # A change of the margin alone leaves the curve where it is, so it needs no fit to a noisy operating point.
         law = replace(stations[row].law, margin=shape.margin)
-        if not _same_shape(law, shape):
-            law = _through(shape, float(estimate.p[row]), float(estimate.u[row]))
-        setpoints[row] = stations[row].history.wanted.reshaped(law)
+        point = float(estimate.p[row]), float(estimate.u[row])
+        setpoints[row] = stations[row].history.wanted.reshaped(
+            law if _same_shape(law, shape) else _through(shape, *point), point
+        )
     return setpoints
 
 

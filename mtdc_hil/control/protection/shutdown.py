@@ -20,9 +20,10 @@ _PATIENCE = 3.0
 _SLOWEST_RAMP = 10
 
 
-def longest_shutdown(stations: Sequence[StationState], settings: SupervisorSettings) -> float:
-    ramp_time = max(abs(state.status.p_dc) / state.station.ramp for state in stations)
-    return _SLOWEST_RAMP * ramp_time + 2 * (_PATIENCE + settings.stale_after)
+def time_allowed(stations: Sequence[StationState], settings: SupervisorSettings) -> tuple[float, float]:
+    """For the ramp and then for the stops, apart from any wait for a link."""
+    patience = _PATIENCE + settings.stale_after
+    return _SLOWEST_RAMP * max(abs(s.status.p_dc) / s.station.ramp for s in stations) + patience, patience
 
 
 def left_over(grid: GridState, ending: Ending) -> list[str]:
@@ -60,19 +61,25 @@ class Shutdown:
         holder = _last_holder(staying + unstoppable, leaving, stations[estimate.holder])
         awaited = {s.name for s in running if s.in_link_trouble} - ending.given_up
         if awaited:
-            self._progress_at = tick.time
-        if self._ramping and ending.ramps:
+            self._progress_at = tick.awake
+        under_load = ""
+        if self._ramping and not ending.in_haste:
             loaded = [
                 s for s in running if s.name in ending.unload and s is not holder and not _is_unloaded(s, estimate.p)
             ]
-            if (loaded or any(s.name in ending.unload for s in staying)) and not self._is_stuck(
-                loaded, estimate.p, tick.time
+            if (
+                (loaded or any(s.name in ending.unload for s in staying))
+                and not ending.out_of_time
+                and not self._is_stuck(loaded, estimate.p, tick.awake)
             ):
                 unloading = frozenset(s.row for s in leaving if s is not holder)
                 movers = [s.row for s in running if s.commandable and s is not holder]
                 powers = {row: 0.0 if row in unloading else float(self._kept_powers[row]) for row in movers}
                 return Goal(powers, holder.row, 0.0 if holder.commandable else None, unloading, unloads=True), None
-            self._ramping, self._progress_at = False, tick.time
+            self._ramping, self._progress_at = False, tick.awake
+            if names := ", ".join(s.name for s in loaded if s.commandable and s.name in ending.stop):
+                under_load = f"the ramp-down was given up, so {names} had to be stopped under load"
+                tick.log("warning", "mode", None, under_load)
         due = [
             s
             for s in leaving
@@ -83,11 +90,11 @@ class Shutdown:
             stops[state.row] = state.history.wanted.reshaped(Law.stopped(state.history.wanted.law.u_ref))
             if state.name not in self._told_to_stop:
                 self._told_to_stop.add(state.name)
-                self._progress_at = tick.time
+                self._progress_at = tick.awake
                 tick.log("info", "mode", state.name, f"stopping {state.name}")
         told = any((s.running or s.history.starting) and s.history.wanted.law.is_stop for s in stations)
-        done = not (stops or told or awaited & ending.stop) or tick.time - self._progress_at > self._patience
-        return None, Move(stops, done=done)
+        done = not (stops or told or awaited & ending.stop) or tick.awake - self._progress_at > self._patience
+        return None, Move(stops, done=done, under_load=under_load)
 
     def may_delay(self, time: float) -> bool:
         self._delayed_since = min(self._delayed_since, time)

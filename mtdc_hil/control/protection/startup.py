@@ -91,7 +91,7 @@ class Startup:
             )
             notes[leader.row] = f"it would be started first, and take the voltage from {now} to {final}"
         for row in sorted(notes.keys() - self._last.preview.keys()):
-            tick.log("info", "mode", stations[row].name, f"{stations[row].name} is stopped; {notes[row]}")
+            tick.log("info", "mode", stations[row].name, stations[row].name + notes[row].removeprefix("it"))
         return Start(preview=notes)
 
     def _notice_local_stops(self, stations: Sequence[StationState]) -> None:

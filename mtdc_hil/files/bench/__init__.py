@@ -36,7 +36,8 @@ def _load(name: str, sources: Sources) -> Bench:
 def build_bench(name: str, file: BenchFile, sources: Sources) -> Bench:
     """The bench that the parsed tables describe."""
     mqtt = file.mqtt.settings(sources.folder or Path()) if file.mqtt else None
-    bench = Bench(name, dc_grids(name, file), file.supervisor.settings(), file.safe_stop.settings(), mqtt=mqtt)
+    supervisor = file.supervisor.settings()
+    bench = Bench(name, dc_grids(name, file), supervisor, file.safe_stop.settings(supervisor.period), mqtt=mqtt)
     bench = with_links(bench, {table.name: table for table in file.station}, sources)
     if file.ac or file.lcc_link or any(s.model_fields_set & AcKeys.model_fields.keys() for s in file.station):
         from mtdc_hil.files.bench.ac_system import with_ac_side  # a plain DC bench does not pay for this import

@@ -61,5 +61,7 @@ class SafeStopTable(Table):
     after_link_trouble: _Duration | None = None
     after_violation: _Duration | None = None
 
-    def settings(self) -> SafeStop:
-        return SafeStop(**_given(self))
+    def settings(self, period: float) -> SafeStop:
+        """Relief takes several cycles, however long they are."""
+        defaults = SafeStop(after_violation=max(SafeStop.after_violation, 10 * period))
+        return replace(defaults, **_given(self))
