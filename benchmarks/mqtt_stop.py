@@ -14,8 +14,8 @@ from pathlib import Path
 from paho.mqtt import client as paho
 
 from benchmarks.support.comparison import Comparison, Unavailable
-from mtdc_hil.control.inbox import RequestInbox
 from mtdc_hil.live.mqtt import mqtt_bridge
+from mtdc_hil.runtime.inbox import RequestInbox
 from tests.support.benches import FOUR_TERMINAL, bench_from
 from tests.support.mosquitto import MOSQUITTO, TOPIC, Broker, mqtt_table, request
 

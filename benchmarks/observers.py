@@ -17,11 +17,11 @@ from pathlib import Path
 from benchmarks.support.comparison import Comparison, Unavailable
 from benchmarks.support.devices import simulated
 from benchmarks.support.loops import Timing, our_loop
-from mtdc_hil.control.inbox import RequestInbox
 from mtdc_hil.files.bench import load_bench
 from mtdc_hil.live.mqtt import mqtt_bridge
 from mtdc_hil.live.web import dashboard
 from mtdc_hil.records import Recorder
+from mtdc_hil.runtime.inbox import RequestInbox
 from tests.support.browser import CHROMIUM, chromium
 from tests.support.mosquitto import MOSQUITTO, Broker, mqtt_table
 

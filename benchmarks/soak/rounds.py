@@ -12,7 +12,7 @@ from benchmarks.soak.episodes import BAD_DATA, DISTURBANCES, Episode, draw_episo
 from benchmarks.soak.resources import Holdings, growth, holdings
 from benchmarks.soak.rigs import rig
 from mtdc_hil.control.decision import Cycle
-from mtdc_hil.control.inbox import RequestInbox
+from mtdc_hil.runtime.inbox import RequestInbox
 from mtdc_hil.scenarios.incidents import Incident
 from mtdc_hil.scenarios.testbed.real_time import RealTimeTestbed
 from mtdc_hil.scenarios.testbed.timeline import TimedSimulation

@@ -12,11 +12,11 @@ from pymodbus.client import AsyncModbusTcpClient
 
 from firmware_interface.register_map import COMMAND_BLOCK, STATUS_BLOCK
 from mtdc_hil.control.decision import Cycle, Mode, Observer
-from mtdc_hil.control.inbox import RequestInbox
 from mtdc_hil.files.bench import load_bench
 from mtdc_hil.grid.bench import Bench
 from mtdc_hil.runtime.clocks import WallClock
 from mtdc_hil.runtime.event_loop import run_to_end
+from mtdc_hil.runtime.inbox import RequestInbox
 from mtdc_hil.runtime.supervisor import supervise
 
 WARM_UP = 0.5  # seconds of each run that are not counted

@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from mtdc_hil.control.decision import Cycle, Observer, StationView
-from mtdc_hil.control.inbox import RequestInbox
 from mtdc_hil.devices.connect import stations_by_endpoint
 from mtdc_hil.files.bench.review import review_units
 from mtdc_hil.grid.bench import Bench
+from mtdc_hil.runtime.inbox import RequestInbox
 from mtdc_hil.studies.stability.review import require_stable
 
 _LOGGER = logging.getLogger("mtdc_hil.run")

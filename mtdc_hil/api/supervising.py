@@ -12,11 +12,11 @@ from typing import Any, Self
 
 from mtdc_hil.api.session import admit, failure_of, run_result, watchers
 from mtdc_hil.control.decision import Cycle, Mode
-from mtdc_hil.control.inbox import RequestInbox
 from mtdc_hil.errors import DeviceError, InputError
 from mtdc_hil.files.schedule import load_schedule
 from mtdc_hil.grid.bench import Bench
 from mtdc_hil.runtime.event_loop import LoopThread
+from mtdc_hil.runtime.inbox import RequestInbox
 from mtdc_hil.runtime.signals import SignalStop
 from mtdc_hil.runtime.supervisor import supervise
 

@@ -22,10 +22,10 @@ def command(
     as_json: JsonOption = False,
 ) -> None:
     """Supervise a simulated four-terminal grid over real Modbus TCP. It needs no file, and ends by itself."""
-    from mtdc_hil.control.inbox import RequestInbox
     from mtdc_hil.live.terminal import Terminal
     from mtdc_hil.runtime.demo import Demo, demo_bench
     from mtdc_hil.runtime.event_loop import run_to_end
+    from mtdc_hil.runtime.inbox import RequestInbox
 
     seconds = supervising.seconds_of(duration) or 0.0
     page = supervising.web_settings(web, web_control, web_host, web_port, usual_port=0)

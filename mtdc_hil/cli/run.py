@@ -32,10 +32,10 @@ def command(
     """Supervise the devices that the bench file names."""
     from mtdc_hil.api.session import admit
     from mtdc_hil.cli.benches import open_bench
-    from mtdc_hil.control.inbox import RequestInbox
     from mtdc_hil.files.schedule import load_schedule
     from mtdc_hil.live.terminal import Terminal
     from mtdc_hil.runtime.event_loop import run_to_end
+    from mtdc_hil.runtime.inbox import RequestInbox
     from mtdc_hil.runtime.supervisor import supervise
 
     seconds = supervising.seconds_of(duration)

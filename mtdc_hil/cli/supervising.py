@@ -14,9 +14,9 @@ from mtdc_hil.errors import DeviceError, InputError, MtdcError
 if TYPE_CHECKING:
     from mtdc_hil.api.session import Web
     from mtdc_hil.control.decision import Cycle, Observer
-    from mtdc_hil.control.inbox import RequestInbox
     from mtdc_hil.grid.bench import Bench
     from mtdc_hil.live.terminal import Terminal
+    from mtdc_hil.runtime.inbox import RequestInbox
 
 RecordOption = Annotated[Path | None, typer.Option(metavar="FILE", help="Record every cycle in this new file.")]
 WebOption = Annotated[bool, typer.Option("--web", help="Serve a live page, read-only.")]

@@ -51,7 +51,7 @@ class Guard:
         if math.hypot(command.i_d_max, command.i_q_max) > self._station.limits.circle * (1 + _ROUNDING):
             return "its current limits are outside the current circle"
         if command.control is Control.STOP:
-            return None
+            return "it would stop a board in mid-run" if state.running and not grid.move.may_stop else None
         law, charging = Law.of(command), state.row == grid.move.start.charging
         if not state.running:
             return self._out_of_range(law, self._station.law, charging) or self._rough_start(law, command, charging)

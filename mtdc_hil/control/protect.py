@@ -59,7 +59,7 @@ class Protector:
             self._goals.announce(move.pinned, estimate, tick)
         return Move(
             {**start.setpoints, **move.setpoints}, move.hold, move.violation, move.pinned, move.stands_in, move.done,
-            move.under_load, start, tick.time - self._relieved_at <= self._settings.lost_after,
+            move.under_load, start, ending is not None, tick.time - self._relieved_at <= self._settings.lost_after,
             references.reactive(wish, self._grid), self._cuts.targets, self._cuts.reason, self._proposal,
         )  # fmt: skip
 

@@ -159,6 +159,7 @@ class Move(NamedTuple):
     done: bool = False  # with the ending
     under_load: str = ""  # says which stations are stopped although their ramp was given up
     start: Start = Start()
+    may_stop: bool = False  # the run is ending
     urgent: bool = False  # a limit is being relieved
     reactive: Mapping[int, Reactive] = {}  # in place of the file's
     cuts: Mapping[int, float] = {}  # the power that each station that is cut will deliver

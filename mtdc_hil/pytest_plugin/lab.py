@@ -13,7 +13,6 @@ import pytest
 from firmware_interface.register_map import State
 from mtdc_hil.api.session import admit, failure_of
 from mtdc_hil.control.decision import Cycle, Mode
-from mtdc_hil.control.inbox import RequestInbox
 from mtdc_hil.errors import DeviceError, InputError
 from mtdc_hil.files.bench import load_bench
 from mtdc_hil.grid.bench import Bench
@@ -23,6 +22,7 @@ from mtdc_hil.pytest_plugin.benches import LiveBench, SafeStops, SimulatedDevice
 from mtdc_hil.pytest_plugin.ending import ending_in_order
 from mtdc_hil.pytest_plugin.messages import failing_plainly, skip_on_hardware
 from mtdc_hil.pytest_plugin.meters import BoardMeter, Meter, PlantMeter, UnsupervisedMeter
+from mtdc_hil.runtime.inbox import RequestInbox
 from mtdc_hil.scenarios.testbed.base import Testbed
 from mtdc_hil.scenarios.testbed.real_time import RealTimeTestbed
 from mtdc_hil.scenarios.testbed.virtual import VirtualTestbed

@@ -4,11 +4,11 @@ import asyncio
 
 from mtdc_hil.control.controller import Controller
 from mtdc_hil.control.decision import Cycle
-from mtdc_hil.control.inbox import RequestInbox
 from mtdc_hil.control.snapshot import Snapshot
 from mtdc_hil.devices.device import Links
 from mtdc_hil.grid.bench import Bench
 from mtdc_hil.runtime.clocks import Clock
+from mtdc_hil.runtime.inbox import RequestInbox
 from mtdc_hil.runtime.poller import Poller
 
 # Shares of the period after which a cycle goes on without the reads, and without the writes, that are still out.

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Generator, Iterable
 
 from mtdc_hil.control.decision import Cycle, Observer
-from mtdc_hil.control.inbox import RequestInbox
 from mtdc_hil.control.snapshot import Request
 from mtdc_hil.files.bench import load_bench_from
 from mtdc_hil.files.examples import example_bench
@@ -11,6 +10,7 @@ from mtdc_hil.grid.bench import Bench
 from mtdc_hil.plant.events import ReactiveLoad
 from mtdc_hil.plant.simulation import Simulation
 from mtdc_hil.reading.prefixes import with_prefix
+from mtdc_hil.runtime.inbox import RequestInbox
 from mtdc_hil.runtime.simulator import serve_on_loopback
 from mtdc_hil.runtime.supervisor import supervise
 

@@ -3,9 +3,9 @@
 import bisect
 import contextlib
 
-from mtdc_hil.control.inbox import RequestInbox
 from mtdc_hil.errors import InputError
 from mtdc_hil.files.schedule import Schedule
+from mtdc_hil.runtime.inbox import RequestInbox
 
 
 class ScheduleFollower:

@@ -10,9 +10,9 @@ from types import FrameType
 
 from firmware_interface.register_map import OnTimeout, State
 from mtdc_hil.control.decision import Cycle
-from mtdc_hil.control.inbox import RequestInbox
 from mtdc_hil.grid.bench import Bench
 from mtdc_hil.reading.prefixes import with_prefix
+from mtdc_hil.runtime.inbox import RequestInbox
 from mtdc_hil.runtime.windows import on_closed_console
 
 _NAMES = {"SIGINT": "Ctrl-C", "SIGTERM": "SIGTERM", "SIGHUP": "a closed terminal", "SIGBREAK": "Ctrl-Break"}

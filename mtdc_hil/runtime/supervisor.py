@@ -5,13 +5,13 @@ import traceback
 from collections.abc import Iterable
 
 from mtdc_hil.control.decision import Cycle, Mode, Observer
-from mtdc_hil.control.inbox import RequestInbox
 from mtdc_hil.devices.connect import open_links
 from mtdc_hil.files.schedule import Schedule
 from mtdc_hil.grid.bench import Bench
 from mtdc_hil.runtime.clocks import ModelClock, WallClock
 from mtdc_hil.runtime.cycle_loop import CycleLoop
 from mtdc_hil.runtime.following import ScheduleFollower
+from mtdc_hil.runtime.inbox import RequestInbox
 
 _LOGGER = logging.getLogger("mtdc_hil.run")
 

@@ -3,12 +3,12 @@
 from collections.abc import Iterable
 
 from mtdc_hil.control.decision import Cycle, Observer
-from mtdc_hil.control.inbox import RequestInbox
 from mtdc_hil.devices.memory import memory_links
 from mtdc_hil.grid.bench import Bench
 from mtdc_hil.plant.simulation import Simulation
 from mtdc_hil.runtime.clocks import VirtualClock
 from mtdc_hil.runtime.cycle_loop import CycleLoop
+from mtdc_hil.runtime.inbox import RequestInbox
 
 
 class VirtualRig:

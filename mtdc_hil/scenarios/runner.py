@@ -9,12 +9,12 @@ from pathlib import Path
 from time import perf_counter
 
 from mtdc_hil.control.decision import Observer
-from mtdc_hil.control.inbox import RequestInbox
 from mtdc_hil.errors import InputError, NoSolutionError
 from mtdc_hil.plant.events import PlantEvent
 from mtdc_hil.plant.simulation import Watcher
 from mtdc_hil.reading.spelling import folded, quoted
 from mtdc_hil.records import Recorder
+from mtdc_hil.runtime.inbox import RequestInbox
 from mtdc_hil.scenarios.file import find_scenarios, load_scenario
 from mtdc_hil.scenarios.judge import Judge, Verdict
 from mtdc_hil.scenarios.scenario import Scenario

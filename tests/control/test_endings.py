@@ -251,3 +251,22 @@ def test_the_others_are_relieved_when_a_watchdog_stops_a_board_on_the_way_out():
     rig.simulation.advance(2)
     assert states(rig)[2] is State.STOPPED
     assert abs(rig.now("mmc1.p_dc")) < 1.011 * 600 * MW
+
+
+def test_a_step_that_has_landed_unconfirmed_is_taken_back_before_the_stop():
+    class Deaf(Supervised):
+        is_deaf = False
+
+        def _read(self, name):
+            return Reading() if self.is_deaf else super()._read(name)
+
+    rig = Deaf(LAB_BENCH.replace("20 ms", "1 s"), start=True, stopped=True)
+    while not any(command.p_ref > 1e3 for command in rig.step().decision.commands.values()):
+        assert rig.time < 20
+    rig.inbox.stop()
+    rig.is_deaf = True
+    rig.step()
+    rig.is_deaf = False
+    assert rig.run_to_end(60).failure is None
+    assert rig.history("source.p_dc").max() > 2e3
+    assert last_running_power(rig, "source") < 150

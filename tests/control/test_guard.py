@@ -42,6 +42,7 @@ def objection(held=HELD, *, charging=False, **changes):
         ({"sequence": 0}, "sequence"),
         ({"options": 2}, "options"),
         ({"watchdog_ms": 1}, "watchdog"),
+        ({"control": Control.STOP}, "stop a board"),
         ({"droop": -1.0}, "negative"),
         ({"i_d_max": 1e4}, "circle"),
         ({"i_d_max": 1.0}, "cut its power"),

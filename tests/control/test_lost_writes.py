@@ -11,12 +11,12 @@ from hypothesis.stateful import RuleBasedStateMachine, initialize, rule
 from firmware_interface.codec import Status
 from firmware_interface.register_map import State
 from mtdc_hil.control.controller import Controller
-from mtdc_hil.control.inbox import RequestInbox
 from mtdc_hil.control.snapshot import Reading, Snapshot
 from mtdc_hil.grid.laws import Law
 from mtdc_hil.grid.limits import DQ_POWER
 from mtdc_hil.plant.events import BoardFault, BoardFaultEnd, Fault
 from mtdc_hil.powerflow.dc import solve_dc_flow
+from mtdc_hil.runtime.inbox import RequestInbox
 from tests.support.benches import bench_from
 from tests.support.grids import random_bench_text
 from tests.support.supervised import REVERSAL, STATIONS, Supervised

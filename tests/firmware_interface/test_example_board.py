@@ -11,10 +11,10 @@ import pytest
 
 from firmware_interface.codec import decode_status
 from firmware_interface.register_map import State
-from mtdc_hil.control.inbox import RequestInbox
 from mtdc_hil.devices.device import LinkError
 from mtdc_hil.devices.modbus.client import open_registers
 from mtdc_hil.devices.transports import parse_link
+from mtdc_hil.runtime.inbox import RequestInbox
 from mtdc_hil.runtime.supervisor import supervise
 from tests.support.benches import LAB_BENCH, bench_from, edited
 from tests.support.c_board import example_boards, null_modem, rtu_link, shortest_turnaround

@@ -2,11 +2,11 @@ import math
 
 import pytest
 
-from mtdc_hil.control.inbox import RequestInbox
 from mtdc_hil.errors import InputError
 from mtdc_hil.powerflow.acdc.violations import Equipment, Violation
 from mtdc_hil.powerflow.dc_limits import LimitKind, Loading
 from mtdc_hil.reading.prefixes import told_apart
+from mtdc_hil.runtime.inbox import RequestInbox
 from mtdc_hil.scenarios.judge import Judge
 from mtdc_hil.scenarios.scenario import Expectation, Probe
 from tests.support.benches import FOUR_TERMINAL, bench_from

@@ -10,10 +10,10 @@ import pytest
 import mtdc_hil
 from firmware_interface.register_map import State
 from mtdc_hil.control.controller import Controller
-from mtdc_hil.control.inbox import RequestInbox
 from mtdc_hil.devices import connect
 from mtdc_hil.devices.modbus.client import ModbusDevice
 from mtdc_hil.plant.simulation import Simulation
+from mtdc_hil.runtime.inbox import RequestInbox
 from mtdc_hil.runtime.simulator import serve_on_loopback
 from mtdc_hil.runtime.supervisor import supervise
 from tests.support.benches import LAB_BENCH, bench_from

@@ -3,8 +3,8 @@
 import pytest
 
 from mtdc_hil.control.decision import Mode
-from mtdc_hil.control.inbox import RequestInbox
 from mtdc_hil.runtime.demo import Demo, demo_bench
+from mtdc_hil.runtime.inbox import RequestInbox
 from mtdc_hil.runtime.virtual import VirtualRig
 
 

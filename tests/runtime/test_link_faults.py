@@ -8,13 +8,13 @@ import pytest
 
 from firmware_interface.codec import Command
 from mtdc_hil.control.decision import Health
-from mtdc_hil.control.inbox import RequestInbox
 from mtdc_hil.devices.link import Link
 from mtdc_hil.devices.modbus.served import BoardUnit, ProfileUnit
 from mtdc_hil.devices.profile import OWN_MAP
 from mtdc_hil.grid.laws import Law
 from mtdc_hil.plant.simulation import Simulation
 from mtdc_hil.powerflow.dc import solve_dc_flow
+from mtdc_hil.runtime.inbox import RequestInbox
 from mtdc_hil.runtime.simulator import serve_on_loopback
 from mtdc_hil.runtime.supervisor import supervise
 from tests.support.benches import FOUR_TERMINAL, bench_from

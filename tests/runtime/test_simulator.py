@@ -8,7 +8,6 @@ from pathlib import Path
 import pytest
 
 from firmware_interface.register_map import State
-from mtdc_hil.control.inbox import RequestInbox
 from mtdc_hil.devices.link import Link
 from mtdc_hil.devices.modbus.link import SerialEndpoint, TcpEndpoint
 from mtdc_hil.devices.profile import OWN_MAP
@@ -16,6 +15,7 @@ from mtdc_hil.devices.udp.layout import Layout
 from mtdc_hil.devices.udp.link import UdpEndpoint
 from mtdc_hil.errors import DeviceError, NoSolutionError
 from mtdc_hil.plant.simulation import Simulation
+from mtdc_hil.runtime.inbox import RequestInbox
 from mtdc_hil.runtime.simulator import Simulator, serve_in_thread, serve_on_loopback
 from mtdc_hil.runtime.supervisor import supervise
 from tests.support.benches import LAB_BENCH, bench_from

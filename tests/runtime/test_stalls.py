@@ -9,11 +9,11 @@ import pytest
 from firmware_interface.codec import Command, Status
 from firmware_interface.register_map import Control, OnTimeout, State
 from mtdc_hil.control.decision import Mode
-from mtdc_hil.control.inbox import RequestInbox
 from mtdc_hil.devices.device import LinkError, before_write
 from mtdc_hil.devices.modbus.served import BoardUnit
 from mtdc_hil.devices.transports import parse_link
 from mtdc_hil.plant.simulation import Simulation
+from mtdc_hil.runtime.inbox import RequestInbox
 from mtdc_hil.runtime.simulator import Simulator
 from mtdc_hil.runtime.supervisor import supervise
 from mtdc_hil.runtime.write_deadline import WriteDeadline

@@ -5,9 +5,9 @@ from functools import partial
 import numpy as np
 
 from mtdc_hil.control.decision import Mode
-from mtdc_hil.control.inbox import RequestInbox
 from mtdc_hil.control.snapshot import Reading
 from mtdc_hil.plant.simulation import Simulation
+from mtdc_hil.runtime.inbox import RequestInbox
 from mtdc_hil.runtime.virtual import VirtualRig
 from tests.support.benches import FOUR_TERMINAL, bench_from, edited
 

@@ -10,8 +10,8 @@ from firmware_interface.codec import Command
 from mtdc_hil.api.session import failure_of
 from mtdc_hil.control.controller import Controller
 from mtdc_hil.control.decision import Decision, Mode, Observer
-from mtdc_hil.control.inbox import RequestInbox
 from mtdc_hil.control.snapshot import Snapshot
+from mtdc_hil.runtime.inbox import RequestInbox
 from mtdc_hil.runtime.virtual import VirtualRig
 
 _PHASES = {

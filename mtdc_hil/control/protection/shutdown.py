@@ -14,15 +14,17 @@ from mtdc_hil.settings.supervisor import SupervisorSettings
 _UNLOADED = 0.01
 # The references must have come this much closer to zero, so that a stop leaves the others next to nothing to take up.
 _CLOSER = 0.1
-# The ramp, and then the stops, end after this many seconds and `stale_after` with no progress and nobody to wait for.
+# With no progress and nobody to wait for, the ramp and then the stops end after these seconds, these round trips of
+# the slowest link, and `stale_after`.
 _PATIENCE = 3.0
+_ROUND_TRIPS = 12
 # Slow links may stretch a ramp-down by this factor.
 _SLOWEST_RAMP = 10
 
 
 def time_allowed(stations: Sequence[StationState], settings: SupervisorSettings) -> tuple[float, float]:
     """For the ramp and then for the stops, apart from any wait for a link."""
-    patience = _PATIENCE + settings.stale_after
+    patience = _patience(stations, settings)
     return _SLOWEST_RAMP * max(abs(s.status.p_dc) / s.station.ramp for s in stations) + patience, patience
 
 
@@ -40,7 +42,7 @@ class Shutdown:
     _kept_powers: Vector  # of the stations that stay, as they were before the ending
 
     def __init__(self, settings: SupervisorSettings) -> None:
-        self._patience, self._longest_delay = _PATIENCE + settings.stale_after, settings.lost_after
+        self._settings = settings
         self._ramping = True
         self._least_load = self._progress_at = self._delayed_since = math.inf
         self._told_to_stop: set[str] = set()
@@ -52,7 +54,7 @@ class Shutdown:
         if ending is None:
             self._kept_powers = estimate.p
             return None, None
-        running = [s for s in stations if s.running]
+        running, patience = [s for s in stations if s.running], _patience(stations, self._settings)
         leaving = [s for s in running if s.name in ending.unload and s.commandable]
         staying = [
             s for s in running if not ((s.name in ending.unload and s.commandable) or s.history.wanted.law.is_stop)
@@ -70,7 +72,7 @@ class Shutdown:
             if (
                 (loaded or any(s.name in ending.unload for s in staying))
                 and not ending.out_of_time
-                and not self._is_stuck(loaded, estimate.p, tick.awake)
+                and not self._is_stuck(loaded, estimate.p, tick.awake, patience)
             ):
                 unloading = frozenset(s.row for s in leaving if s is not holder)
                 movers = [s.row for s in running if s.commandable and s is not holder]
@@ -93,19 +95,23 @@ class Shutdown:
                 self._progress_at = tick.awake
                 tick.log("info", "mode", state.name, f"stopping {state.name}")
         told = any((s.running or s.history.starting) and s.history.wanted.law.is_stop for s in stations)
-        done = not (stops or told or awaited & ending.stop) or tick.awake - self._progress_at > self._patience
+        done = not (stops or told or awaited & ending.stop) or tick.awake - self._progress_at > patience
         return None, Move(stops, done=done, under_load=under_load)
 
     def may_delay(self, time: float) -> bool:
         self._delayed_since = min(self._delayed_since, time)
-        return time - self._delayed_since < self._longest_delay
+        return time - self._delayed_since < self._settings.lost_after
 
-    def _is_stuck(self, loaded: Sequence[StationState], p: Vector, time: float) -> bool:
+    def _is_stuck(self, loaded: Sequence[StationState], p: Vector, time: float, patience: float) -> bool:
         # In seconds of ramping, so that a slow ramp counts as progress too.
         load = sum(abs(p[s.row]) / min(s.station.ramp, _UNLOADED * s.station.rating) for s in loaded)
         if load < self._least_load - 1:
             self._least_load, self._progress_at = load, time
-        return time - self._progress_at > self._patience
+        return time - self._progress_at > patience
+
+
+def _patience(stations: Sequence[StationState], settings: SupervisorSettings) -> float:
+    return _PATIENCE + settings.stale_after + _ROUND_TRIPS * max(state.round_trip for state in stations)
 
 
 def _last_holder(staying: list[StationState], leaving: list[StationState], holder: StationState) -> StationState:
@@ -117,4 +123,7 @@ def _last_holder(staying: list[StationState], leaving: list[StationState], holde
 
 
 def _is_unloaded(state: StationState, settled: Vector) -> bool:
-    return bool(max(abs(settled[state.row]) / _CLOSER, abs(state.status.p_dc)) <= _UNLOADED * state.station.rating)
+    """A step that is not confirmed may have loaded it already."""
+    least = _UNLOADED * state.station.rating
+    is_idle = max(abs(settled[state.row]) / _CLOSER, abs(state.status.p_dc)) <= least
+    return bool(is_idle) and not state.history.is_behind(least)

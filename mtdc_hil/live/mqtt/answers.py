@@ -4,11 +4,11 @@ import re
 from collections import deque
 from typing import Any
 
-from mtdc_hil.control.inbox import RequestInbox
 from mtdc_hil.errors import InputError
 from mtdc_hil.live.mqtt.intake import Delivery
 from mtdc_hil.live.remote.allowance import Allowance
 from mtdc_hil.live.remote.requests import BURST, MAX_BYTES, RATE, RequestChannel, parse_request
+from mtdc_hil.runtime.inbox import RequestInbox
 
 MAX_LIFETIME = 60  # seconds
 _MAX_ID_LENGTH = 64

@@ -8,7 +8,6 @@ from contextlib import contextmanager, suppress
 import aiomqtt
 
 from mtdc_hil.control.decision import Observer
-from mtdc_hil.control.inbox import RequestInbox
 from mtdc_hil.errors import InputError
 from mtdc_hil.grid.bench import Bench
 from mtdc_hil.live.mqtt.answers import Answerer
@@ -18,6 +17,7 @@ from mtdc_hil.live.mqtt.intake import Delivery
 from mtdc_hil.live.remote.background import in_background
 from mtdc_hil.live.remote.feed import Feed
 from mtdc_hil.live.remote.telemetry import cycle_document, encode, event_document
+from mtdc_hil.runtime.inbox import RequestInbox
 from mtdc_hil.settings.mqtt import MqttSettings
 
 _RETRY_AFTER = 0.5

@@ -3,9 +3,9 @@
 import json
 from typing import Any
 
-from mtdc_hil.control.inbox import RequestInbox
 from mtdc_hil.errors import InputError
 from mtdc_hil.live.remote.allowance import Allowance
+from mtdc_hil.runtime.inbox import RequestInbox
 
 MAX_BYTES = 16 * 1024
 RATE = 10  # requests a second

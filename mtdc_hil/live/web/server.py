@@ -12,7 +12,6 @@ from importlib.resources import files
 from aiohttp import web
 
 from mtdc_hil.control.decision import Cycle
-from mtdc_hil.control.inbox import RequestInbox
 from mtdc_hil.errors import InputError
 from mtdc_hil.grid.bench import Bench
 from mtdc_hil.live.remote.background import in_background
@@ -20,6 +19,7 @@ from mtdc_hil.live.remote.requests import MAX_BYTES, RequestChannel, TooFrequent
 from mtdc_hil.live.web.access import HEADERS, Access
 from mtdc_hil.live.web.stream import MAX_READERS, Stream
 from mtdc_hil.live.web.typed import typed_powers
+from mtdc_hil.runtime.inbox import RequestInbox
 
 MAX_CONNECTIONS = 64
 

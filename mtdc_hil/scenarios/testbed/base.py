@@ -7,8 +7,8 @@ from typing import Self, TypeVar
 
 from firmware_interface.register_map import State
 from mtdc_hil.control.decision import Cycle, Observer
-from mtdc_hil.control.inbox import RequestInbox
 from mtdc_hil.grid.bench import Bench
+from mtdc_hil.runtime.inbox import RequestInbox
 from mtdc_hil.scenarios.incidents import Action, Hold, Incident, Reschedule, Stop, SupervisorLife
 from mtdc_hil.scenarios.signals import MODE, NO_HEALTH, NO_MODE
 from mtdc_hil.scenarios.testbed.timeline import TimedSimulation, Turn

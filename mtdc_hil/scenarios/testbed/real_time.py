@@ -7,9 +7,9 @@ from concurrent.futures import Future
 from typing import Self
 
 from mtdc_hil.control.decision import Cycle
-from mtdc_hil.control.inbox import RequestInbox
 from mtdc_hil.grid.bench import Bench
 from mtdc_hil.runtime.event_loop import LoopThread
+from mtdc_hil.runtime.inbox import RequestInbox
 from mtdc_hil.runtime.simulator import serve_on_loopback
 from mtdc_hil.runtime.supervisor import supervise
 from mtdc_hil.scenarios.testbed.base import T, Testbed

@@ -4,12 +4,12 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from mtdc_hil.control.inbox import RequestInbox
 from mtdc_hil.control.snapshot import Requests
 from mtdc_hil.live.mqtt import answers
 from mtdc_hil.live.mqtt.answers import Answerer
 from mtdc_hil.live.remote.requests import parse_request
 from mtdc_hil.live.remote.telemetry import encode
+from mtdc_hil.runtime.inbox import RequestInbox
 from tests.support.benches import FOUR_TERMINAL, bench_from
 
 BENCH = bench_from(FOUR_TERMINAL)

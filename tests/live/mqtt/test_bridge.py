@@ -15,11 +15,11 @@ from types import SimpleNamespace
 import pytest
 
 from mtdc_hil.control.decision import Event, Health
-from mtdc_hil.control.inbox import RequestInbox
 from mtdc_hil.control.snapshot import Requests
 from mtdc_hil.files.bench import load_bench
 from mtdc_hil.live.mqtt import mqtt_bridge
 from mtdc_hil.live.remote.feed import EVENTS_KEPT
+from mtdc_hil.runtime.inbox import RequestInbox
 from tests.support.benches import FOUR_TERMINAL
 from tests.support.made_up import steady_cycle
 from tests.support.mosquitto import MOSQUITTO, TOPIC, Broker, Watcher, eventually, mqtt_table, request

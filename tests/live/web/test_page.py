@@ -11,11 +11,11 @@ from urllib.parse import urlsplit
 import pytest
 
 from mtdc_hil.control.decision import Event, Health, Mode
-from mtdc_hil.control.inbox import RequestInbox
 from mtdc_hil.control.snapshot import Requests
 from mtdc_hil.live.web import dashboard
 from mtdc_hil.live.web.stream import MAX_READERS
 from mtdc_hil.plant.events import StationTrip
+from mtdc_hil.runtime.inbox import RequestInbox
 from mtdc_hil.runtime.virtual import VirtualRig
 from tests.support.benches import FOUR_TERMINAL, LAB_BENCH, bench_from, edited
 from tests.support.browser import CHROMIUM, chromium

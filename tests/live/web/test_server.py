@@ -14,13 +14,13 @@ import aiohttp
 import pytest
 
 from mtdc_hil.control.decision import Event
-from mtdc_hil.control.inbox import RequestInbox
 from mtdc_hil.control.snapshot import Requests
 from mtdc_hil.errors import InputError
 from mtdc_hil.live.remote.feed import EVENTS_KEPT
 from mtdc_hil.live.web import dashboard
 from mtdc_hil.live.web.server import MAX_CONNECTIONS
 from mtdc_hil.live.web.stream import MAX_READERS
+from mtdc_hil.runtime.inbox import RequestInbox
 from tests.support.benches import FOUR_TERMINAL, bench_from
 from tests.support.made_up import steady_cycle
 
