@@ -188,3 +188,20 @@ def test_a_dry_run_previews_a_start():
     rig.inbox.stop()
     assert not (rig.run_to_end().failure or rig.decision.unresolved)
     assert not any(cycle.decision.commands for cycle in rig.cycles)
+
+
+def test_a_start_that_was_killed_while_it_charged_is_taken_up():
+    rig = Supervised(LAB_BENCH, start=True, stopped=True)
+    rig.run(0.16)
+    assert 300 < rig.now("mains.u_dc") < 340
+    rig.restart_supervisor()
+    assert rig.run(2.5).decision.failure is None
+    assert rig.miss() < 1e-3
+
+
+def test_a_grid_that_floats_inside_its_deadbands_is_ramped_down():
+    text = LAB_BENCH.replace('control = "droop"\ndroop = "500 W/V"', 'control = "power"\nmargin = "6 V"')
+    rig = Supervised(with_keys(text, source='deadband = "12 V"', load='deadband = "12 V"'), start=True, stopped=True)
+    rig.settled(4).inbox.stop()
+    assert not (rig.run_to_end().failure or rig.decision.unresolved)
+    assert all(abs(rig.history(f"{name}.p_dc")[running_span(rig, name)[1]]) < 150 for name in rig.bench.stations)

@@ -61,6 +61,8 @@ class Shutdown:
         ]
         unstoppable = [s for s in leaving if s.name in ending.stop and not s.station.capabilities.can_stop]
         holder = _last_holder(staying + unstoppable, leaving, stations[estimate.holder])
+        if estimate.floating and self._ramping and not staying + unstoppable and stations[estimate.holder].commandable:
+            holder = stations[estimate.holder]  # it takes what is left, so its own steps would not unload it
         awaited = {s.name for s in running if s.in_link_trouble} - ending.given_up
         if awaited:
             self._progress_at = tick.awake

@@ -68,12 +68,14 @@ class Startup:
             and s.name not in self._stopped_locally
             and can_be_started(s.station)
         ]
-        laws, charging = {}, None
+        laws, charging, running = {}, None, [s for s in stations if s.running]
         if waiting and all(s.measured and not s.running for s in stations):
             charging = _leader(waiting).row
             laws[charging] = self._first_law(stations[charging])
-        elif waiting and any(s.running and s.measured and self._holds_in_band(s) for s in stations):
+        elif waiting and any(s.measured and self._holds_in_band(s) for s in running):
             laws = {s.row: Law.at_power(0.0, s.station.law.u_ref) for s in waiting}
+        elif waiting and len(running) == 1 and self._is_half_charged(running[0]):
+            charging = running[0].row
         setpoints: dict[int, Setpoint] = {}
         for row, law in laws.items():
             tick.log("info", "mode", stations[row].name, f"starting {stations[row].name}")
@@ -108,6 +110,11 @@ class Startup:
             bool(state.law.is_stiff or state.law.margin)
             and self._grid.band[0] <= state.status.u_dc <= self._grid.band[1]
         )
+
+    def _is_half_charged(self, state: StationState) -> bool:
+        """As a run that was killed in its start leaves the first station."""
+        law = state.law
+        return state.commandable and law.is_stiff and not law.p_ref and law.u_ref < self._grid.band[0]
 
     def _first_law(self, leader: StationState) -> Law:
         grid, station, law = self._grid, leader.station, leader.station.law
