@@ -22,6 +22,7 @@ AC_VOLTAGE_RATE = 0.1
 # The share of the current circle by which the reactive limit rises while the board is at it.
 REACTIVE_STEP = 0.05
 _ROUNDING = 1e-6
+_P_REF = Command._fields.index("p_ref")
 _CLEAR_TRIP, _START = Option.CLEAR_TRIP.value, Option.START.value
 
 
@@ -30,6 +31,7 @@ class Guard:
         self._station, self._grid = station, grid
         self._watchdogs = 0, round(1000 * settings.watchdog)
         self._span = MOST_OUTSTANDING * LONGEST_STEP * settings.period
+        self._plain_step = self._span * REFERENCE_SPEED * station.ramp / 2
         self._typical = typical_slope(station, grid.u_dc)
         self._stiffest = max(self._typical, station.law.droop_slope)
 
@@ -42,6 +44,8 @@ class Guard:
             return "it would start a board that is running"
         if state.running and command[1:] == (sent[-1].command if sent else held)[1:]:
             return None  # it has passed before, or changes nothing
+        if state.running and self._is_a_plain_step(command, held):
+            return None
         if not math.isfinite(sum(command)):
             return "it holds a value that is not finite"
         if command.watchdog_ms not in self._watchdogs:
@@ -64,6 +68,13 @@ class Guard:
         if not reason and (command.i_d_max < held.i_d_max or command.i_q_max < held.i_q_max):
             reason = self._cut_by_limits(command, [held, *(write.command for write in sent)], state)
         return reason
+
+    def _is_a_plain_step(self, command: Command, held: Command) -> bool:
+        """Most commands only move `p_ref`, by too little to need the other checks."""
+        is_small = (
+            abs(command.p_ref - held.p_ref) <= self._plain_step and abs(command.p_ref) <= 1.5 * self._station.rating
+        )
+        return is_small and command[1:_P_REF] == held[1:_P_REF] and command[_P_REF + 1 :] == held[_P_REF + 1 :]
 
     def _out_of_range(self, law: Law, held: Law, charging: bool) -> str | None:
         station, (low, high) = self._station, self._grid.band

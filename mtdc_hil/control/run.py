@@ -140,7 +140,8 @@ class Run:
             self._enter(Cue.HOLDS if reason else Cue.FOLLOWS, tick, reason)
 
     def _holds(self) -> list[str]:
-        return list(dict.fromkeys([grid.move.hold for grid in self.grids if grid.move.hold]))
+        holds = [grid.move.hold for grid in self.grids if grid.move.hold]
+        return holds and list(dict.fromkeys(holds))
 
     def _begin_stop(self, tick: Tick) -> None:
         requests = tick.requests

@@ -25,7 +25,7 @@ class AcFaults:
             share = state.u_ac / state.station.u_ac
             if state.running and state.measured and (share < _LOW + _DROP or state.row in self._sags):
                 self._follow(state, share, tick)
-        return any(tick.time - began < _RIDE_THROUGH for _, began, _ in self._sags.values())
+        return bool(self._sags) and any(tick.time - began < _RIDE_THROUGH for _, began, _ in self._sags.values())
 
     def _follow(self, state: StationState, share: float, tick: Tick) -> None:
         time, (level, began, low_at) = tick.time, self._sags.pop(state.row, (1.0, -math.inf, -math.inf))

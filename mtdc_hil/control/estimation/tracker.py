@@ -42,7 +42,8 @@ class Tracker:
         self._settings = settings
         self._noise_range = 1e-7 * scales, 0.02 * scales
         self._gain = np.ones_like(measured)
-        self._to_come, self._stirred, self._last_error, self._waited = np.zeros((4, len(measured)))
+        self._to_come, self._stirred = self._fading = np.zeros((2, len(measured)))
+        self._last_error, self._waited = np.zeros((2, len(measured)))
         self._last, self._last_change, self._last_bend = measured.copy(), *np.zeros((2, len(measured)))
         self._zero = np.zeros(len(measured))  # quicker to compare with than a number
         self._is_void = False
@@ -69,8 +70,7 @@ class Tracker:
         decay = math.exp(-elapsed / self._settings.response_time)
         if self._is_void:
             self.value[fresh], self._gain[fresh], decay, self._is_void = measured[fresh], 1.0, 0.0, False
-        self._to_come *= decay
-        self._stirred *= decay
+        self._fading *= decay
         to_come, zero = self._to_come, self._zero
         if ages is not None:
             to_come = to_come * (1 + ages / self._settings.response_time)

@@ -57,6 +57,8 @@ class Goals:
         return abs(trim) >= self._trim_limits[row] and bool(trim * change > 0)
 
     def announce(self, pinned: frozenset[int], estimate: Estimate, tick: Tick) -> None:
+        if not pinned and not self._announced:
+            return
         self._announced = {row for row in self._announced if abs(estimate.trims[row]) > 0.8 * self._trim_limits[row]}
         for row in sorted(pinned - self._announced):
             self._announced.add(row)

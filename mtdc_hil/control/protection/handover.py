@@ -87,6 +87,8 @@ def _same_shape(one: Law, other: Law) -> bool:
     """Whether two laws differ only in the reference that the supervisor moves, to a register's precision."""
     if one.control is not other.control:
         return False
+    if (one.u_ref, one.droop, one.deadband, one.margin) == (other.u_ref, other.droop, other.deadband, other.margin):
+        return True
     if one.control in DROOP_CONTROLS:
         return _close(
             (one.margin, one.u_ref, one.droop, one.deadband), (other.margin, other.u_ref, other.droop, other.deadband)

@@ -73,8 +73,11 @@ def reactive(wish: Wish, grid: DcGrid) -> dict[int, Reactive]:
 
 
 def _with_references(wish: Wish, stations: Sequence[StationState]) -> list[StationState]:
-    given = [values for values in (wish.p_ref, wish.u_ref, wish.droop) if values is not None]
-    return [s for s in stations if s.commandable and any(_is_given(values, s.row) for values in given)] if given else []
+    if wish.p_ref is None and wish.u_ref is None and wish.droop is None:
+        return []
+    return [
+        s for s in stations if s.commandable and any(_is_given(v, s.row) for v in (wish.p_ref, wish.u_ref, wish.droop))
+    ]
 
 
 def _may_turn(state: StationState) -> bool:
