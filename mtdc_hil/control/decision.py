@@ -19,6 +19,9 @@ class Health(StrEnum):
     TRIPPED = "tripped"
 
 
+SILENT = frozenset({Health.STALE, Health.LOST})
+
+
 class Mode(StrEnum):
     TAKING_OVER = "taking over"
     STARTING = "starting"

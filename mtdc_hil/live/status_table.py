@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from rich.cells import cell_len
 from rich.text import Text
 
-from mtdc_hil.control.decision import Cycle, Health, Mode, StationView
+from mtdc_hil.control.decision import SILENT, Cycle, Health, Mode, StationView
 from mtdc_hil.grid.bench import Bench
 from mtdc_hil.reading.prefixes import at_scale, prefix_for, with_prefix
 
@@ -65,7 +65,7 @@ class StatusTable:
                 continue
             rating = self._stations[name].rating
             wanted = with_prefix(view.schedule, "W", rating)
-            if view.status is None or view.health in (Health.STALE, Health.LOST):
+            if view.status is None or view.health in SILENT:
                 yield f"{name} was {view.health}, so it is not known whether it delivered {wanted}"
             elif (miss := abs(view.status.p_dc - view.schedule)) > _OFF_SCHEDULE * rating:
                 power, off = (with_prefix(watts, "W", rating) for watts in (view.status.p_dc, miss))

@@ -7,7 +7,6 @@ from firmware_interface.register_map import Flag
 from mtdc_hil.grid.bench import Station
 from mtdc_hil.grid.laws import Law
 from mtdc_hil.grid.limits import DQ_POWER
-from mtdc_hil.plant.board_rules import droop_slope
 from mtdc_hil.plant.limiter import capped_reference, limit_currents
 from mtdc_hil.plant.station import VOLTAGE_SWING, AcSide, StationModel
 from mtdc_hil.plant.tuning import Tuning
@@ -41,7 +40,7 @@ class AverageStation(StationModel):
         tuning = self._tuning
         self._lower_droop = Law(command.control, 0.0, command.u_ref - command.deadband, command.droop)
         self._upper_droop = Law(command.control, 0.0, command.u_ref + command.deadband, command.droop)
-        slope = droop_slope(command)
+        slope = Law.of(command).droop_slope
         self._damping = min(slope, tuning.voltage_gain)
         self._droop_time = max(tuning.response_time, tuning.voltage_time * slope / tuning.voltage_gain)
 

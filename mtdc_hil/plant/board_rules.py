@@ -6,6 +6,7 @@ from typing import NamedTuple
 from firmware_interface.codec import CodecError, Command, decode_command
 from firmware_interface.register_map import Control, Flag, OnTimeout, Option, ReactiveControl, State
 from mtdc_hil.grid.bench import Station
+from mtdc_hil.grid.laws import Law
 
 _OPTIONS = Option.STATIC_LIMITS.value | Option.CLEAR_TRIP.value
 _LATCH_OPTIONS = _OPTIONS | Option.START.value
@@ -35,15 +36,6 @@ class HardLimits(NamedTuple):
         )
 
 
-def droop_slope(command: Command) -> float:
-    """The droop in W/V, at `u_ref`."""
-    if command.control is Control.DROOP:
-        return command.droop
-    if command.control is Control.DROOP_SQUARED:
-        return 2 * command.droop * command.u_ref
-    return command.droop * command.u_ref if command.control is Control.CURRENT_DROOP else 0.0
-
-
 def accept_command(data: bytes, hard: HardLimits, has_latch: bool) -> Command | None:
     """The command in a written block, or None if the board refuses it. A stop needs no valid references."""
     try:
@@ -64,7 +56,7 @@ def _is_within(command: Command, hard: HardLimits) -> bool:
         reactive_is_within
         and min(command.droop, command.deadband, command.margin, command.i_d_max, command.i_q_max) >= 0
         and hard.u_min <= command.u_ref <= hard.u_max
-        and abs(command.p_ref) <= hard.p_max + droop_slope(command) * hard.u_span
+        and abs(command.p_ref) <= hard.p_max + Law.of(command).droop_slope * hard.u_span
         and math.hypot(command.i_d_max, command.i_q_max) <= hard.i_max
     )
 

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mtdc_hil.control.decision import Cycle, Health, StationView
+from mtdc_hil.control.decision import SILENT, Cycle, StationView
 from mtdc_hil.devices.link import profile_of
 from mtdc_hil.errors import DeviceError, InputError
 from mtdc_hil.grid.bench import Station
@@ -19,7 +19,6 @@ from mtdc_hil.scenarios.scenario import Probe
 from mtdc_hil.scenarios.signals import NO_HEALTH, find_probes, needs_supervisor, probes_of
 from mtdc_hil.scenarios.testbed.base import Signals, Testbed
 
-_SILENT = (Health.STALE, Health.LOST)
 _DECIDED = ("schedule", "target", "trim", "i_d_limit", "i_q_limit", "note")  # of a `StationView`
 
 
@@ -146,7 +145,7 @@ class BoardMeter(Meter):
 
     def _value(self, name: str) -> float | str | None:
         station = name.rpartition(".")[0]
-        if not self._of_supervisor(name) and (view := self._views[station]).health in _SILENT:
+        if not self._of_supervisor(name) and (view := self._views[station]).health in SILENT:
             raise DeviceError(f"{name} is not known, because {station} is {view.health}: {view.note}")
         return super()._value(name)
 
@@ -154,7 +153,7 @@ class BoardMeter(Meter):
 def _reported(station: Station, view: StationView) -> Signals:
     """Without the values that the link makes up for a device whose profile lacks them."""
     has = profile_of(station).named
-    status = None if view.health in _SILENT else view.status
+    status = None if view.health in SILENT else view.status
     keys = ["u_dc", "i_dc", "p_dc", *(key for key in ("u_ac", "p_ac", "q_ac", "i_d", "i_q") if key in has)]
     signals: Signals = {key: getattr(status, key, math.nan) for key in keys}
     signals["p_ref"] = math.nan if status is None or view.p_ref is None else view.p_ref

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 from time import perf_counter
 from types import FrameType
 
-from firmware_interface.register_map import OnTimeout, State
+from firmware_interface.register_map import State
 from mtdc_hil.control.decision import Cycle
 from mtdc_hil.grid.bench import Bench
 from mtdc_hil.reading.prefixes import with_prefix
@@ -81,6 +81,6 @@ class SignalStop:
             return "No station was seen to be running."
         settings = self._bench.supervisor
         fate = "Nothing will stop them."
-        if settings.on_timeout is OnTimeout.STOP:
+        if settings.stops_on_timeout:
             fate = f"A board whose watchdog is on stops after {settings.watchdog:g} s."
         return f"Left running on their last commands: {', '.join(running)}. {fate}"

@@ -15,7 +15,7 @@ from mtdc_hil.control.snapshot import Reading
 from mtdc_hil.grid.capabilities import Capabilities
 from mtdc_hil.plant.events import AcFault, BoardFault, BoardFaultEnd, BoardReset, Fault, StationTrip
 from tests.support.benches import FOUR_TERMINAL, LAB_BENCH, bench_from
-from tests.support.supervised import MW, REVERSAL, STATIONS, Supervised, with_keys
+from tests.support.supervised import MW, REVERSAL, STATIONS, SlowLink, Supervised, with_keys
 
 STOPS = '[safe_stop]\naction = "stop"\nafter_link_trouble = "2 s"\n'
 
@@ -184,21 +184,8 @@ def test_a_device_that_cannot_stop_is_unloaded_and_named():
     assert all(command.control is not Control.STOP for command in rig.sent("load"))
 
 
-class Slow(Supervised):
-    """A read of mmc2 takes 0.6 s, and so does the write after it."""
-
-    under_way = None
-
-    def _read(self, name):
-        if name != "mmc2":
-            return super()._read(name)
-        if self._cycles % 60 == 0:
-            self.under_way = super()._read(name)
-        return self.under_way._replace(age=0.6) if self._cycles % 60 == 30 else Reading()
-
-
 def test_a_slow_link_has_time_to_switch_its_watchdog_off():
-    rig = Slow(with_keys(supervisor='watchdog = "5 s"')).settled(6.7)
+    rig = SlowLink(0.6, with_keys(supervisor='watchdog = "5 s"')).settled(6.7)
     rig.inbox.stop()
     assert not (rig.run_to_end().failure or rig.decision.unresolved)
     assert rig.simulation.boards["mmc2"].command.watchdog_ms == 0

@@ -11,10 +11,9 @@ from firmware_interface.register_map import COMMAND_BLOCK, Control, State
 from mtdc_hil.control.decision import Health, Mode
 from mtdc_hil.control.protection import safe_step
 from mtdc_hil.control.screening.health import diagnose
-from mtdc_hil.control.snapshot import Reading
 from mtdc_hil.plant.events import BoardFault, BoardFaultEnd, BoardReset, Fault, StationTrip
 from tests.support.benches import FOUR_TERMINAL
-from tests.support.supervised import MW, REVERSAL, STATIONS, Supervised, with_controls
+from tests.support.supervised import MW, REVERSAL, STATIONS, SlowLink, Supervised, with_controls
 
 
 class Garbled(Supervised):
@@ -244,21 +243,8 @@ def test_a_board_with_no_ac_measurements_is_not_taken_for_one_in_a_fault():
     assert rig.miss() < 1e-3
 
 
-class SlowLink(Supervised):
-    """A read of mmc2 takes 0.2 s, and so does the write after it."""
-
-    under_way = None
-
-    def _read(self, name):
-        if name != "mmc2":
-            return super()._read(name)
-        if self._cycles % 20 == 0:
-            self.under_way = super()._read(name)
-        return self.under_way._replace(age=0.2) if self._cycles % 20 == 10 else Reading()
-
-
 def test_a_slow_station_is_healthy_and_is_brought_onto_its_schedule():
-    rig = SlowLink().settled(4)
+    rig = SlowLink(0.2).settled(4)
     assert rig.miss() < 1e-3
     rig.inbox.set_schedule(REVERSAL)
     rig.run(6)

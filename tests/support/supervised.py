@@ -118,3 +118,20 @@ class Supervised(VirtualRig):
             for s in grid.stations
             if self.now(f"{s.name}.state") == 1
         )
+
+
+class SlowLink(Supervised):
+    """A read of mmc2 takes `seconds`, and so does the write after it."""
+
+    def __init__(self, seconds, bench=FOUR_TERMINAL):
+        super().__init__(bench)
+        self._seconds, self._under_way = seconds, None
+
+    def _read(self, name):
+        if name != "mmc2":
+            return super()._read(name)
+        cycles = round(self._seconds / self.bench.supervisor.period)
+        place = self._cycles % (2 * cycles)
+        if place == 0:
+            self._under_way = super()._read(name)
+        return self._under_way._replace(age=self._seconds) if place == cycles else Reading()

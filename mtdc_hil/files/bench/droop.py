@@ -4,7 +4,7 @@ from contextlib import suppress
 from typing import NamedTuple
 
 from firmware_interface.register_map import Control
-from mtdc_hil.grid.laws import DROOP_UNITS
+from mtdc_hil.grid.laws import DROOP_UNITS, Law
 from mtdc_hil.reading.fields import Quantity
 from mtdc_hil.reading.numbers import parse_number, plain, split_number
 from mtdc_hil.reading.prefixes import with_prefix
@@ -80,4 +80,4 @@ def _is_of_kind(typed_unit: str, unit: str) -> bool:
 
 def _slope_per_gain(control: Control, u_ref: float) -> float:
     """The droop term's watts per volt at `u_ref`, for a gain of one."""
-    return {Control.DROOP: 1.0, Control.DROOP_SQUARED: 2 * u_ref, Control.CURRENT_DROOP: u_ref}[control]
+    return Law(control, 0.0, u_ref, droop=1.0).droop_slope

@@ -51,7 +51,7 @@ class SupervisorTable(Table):
                 f"lost_after is {times.lost_after:g} s, but a station is stale before it is lost. "
                 f"Make it at least stale_after, {times.stale_after:g} s."
             )
-        if times.on_timeout is OnTimeout.STOP and times.watchdog == 0:
+        if times.stops_on_timeout and times.watchdog == 0:
             raise ValueError('on_timeout = "stop" does nothing while the watchdog is off. Set watchdog above 0 s.')
         return self
 

@@ -5,7 +5,7 @@ import math
 import time
 from typing import Any
 
-from mtdc_hil.control.decision import Event, Health, StationView
+from mtdc_hil.control.decision import SILENT, Event, StationView
 from mtdc_hil.live.remote.feed import Arrival
 
 _MEASURED = ("u_dc", "i_dc", "p_dc", "u_ac", "p_ac", "q_ac", "i_d", "i_q")
@@ -42,7 +42,7 @@ def event_document(number: int, event: Event) -> dict[str, Any]:
 
 def _station_document(view: StationView) -> dict[str, Any]:
     # An old measurement is left out, because a reader that ignores `health` would take it for a new one.
-    status = None if view.health in (Health.STALE, Health.LOST) else view.status
+    status = None if view.health in SILENT else view.status
     document: dict[str, Any] = {"health": view.health, "note": view.note}
     for source, names in ((status, _MEASURED), (view, _DECIDED)):
         for name in names:

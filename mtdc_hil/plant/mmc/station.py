@@ -7,8 +7,8 @@ from firmware_interface.codec import Command
 from firmware_interface.register_map import Flag
 from mtdc_hil.grid.bench import Station
 from mtdc_hil.grid.dynamics import MmcData
+from mtdc_hil.grid.laws import Law
 from mtdc_hil.grid.limits import DQ_POWER
-from mtdc_hil.plant.board_rules import droop_slope
 from mtdc_hil.plant.limiter import capped_reference, limit_currents
 from mtdc_hil.plant.mmc.arm import Wave, harmonics_of_product, mean_of_product, third_harmonic_share
 from mtdc_hil.plant.mmc.design import Design
@@ -49,7 +49,7 @@ class MmcStation(StationModel):
     def obey(self, command: Command) -> None:
         super().obey(command)
         # A droop weighs the power error so that it adds to the voltage error: the slope k of eq. 7.
-        slope = droop_slope(command)
+        slope = Law.of(command).droop_slope
         self._error_per_watt = 1 / (slope * self._u_dc if slope else self._rating)
 
     def emf(self, x: Sequence[float], i_dc: float, u_dc: float) -> float:
