@@ -4,12 +4,15 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import lru_cache
+from operator import attrgetter
 
 from mtdc_hil.control.history import Setpoint
 from mtdc_hil.control.stiffness import holds_voltage, typical_slope
 from mtdc_hil.control.values import Estimate, Move, StationState, Tick
 from mtdc_hil.grid.bench import Station
 from mtdc_hil.grid.laws import DROOP_CONTROLS, Law
+
+_CURVE = attrgetter("margin", "u_ref", "droop", "deadband")
 
 
 def takes_any_law(station: Station) -> bool:
@@ -87,12 +90,9 @@ def _same_shape(one: Law, other: Law) -> bool:
     """Whether two laws differ only in the reference that the supervisor moves, to a register's precision."""
     if one.control is not other.control:
         return False
-    if (one.u_ref, one.droop, one.deadband, one.margin) == (other.u_ref, other.droop, other.deadband, other.margin):
-        return True
     if one.control in DROOP_CONTROLS:
-        return _close(
-            (one.margin, one.u_ref, one.droop, one.deadband), (other.margin, other.u_ref, other.droop, other.deadband)
-        )
+        these, those = _CURVE(one), _CURVE(other)
+        return these == those or _close(these, those)
     return one.fixes_voltage or _close(
         (one.margin, one.margin and one.u_ref), (other.margin, other.margin and other.u_ref)
     )

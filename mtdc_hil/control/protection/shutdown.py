@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 
+from mtdc_hil.control.history import Setpoint
 from mtdc_hil.control.protection.goal import Goal
 from mtdc_hil.control.stiffness import holds_voltage
 from mtdc_hil.control.values import Ending, Estimate, GridState, Move, StationState, Tick
@@ -71,31 +72,16 @@ class Shutdown:
             loaded = [
                 s for s in running if s.name in ending.unload and s is not holder and not _is_unloaded(s, estimate.p)
             ]
-            if (
-                (loaded or any(s.name in ending.unload for s in staying))
-                and not ending.out_of_time
-                and not self._is_stuck(loaded, estimate.p, tick.awake, patience)
-            ):
-                unloading = frozenset(s.row for s in leaving if s is not holder)
-                movers = [s.row for s in running if s.commandable and s is not holder]
-                powers = {row: 0.0 if row in unloading else float(self._kept_powers[row]) for row in movers}
-                return Goal(powers, holder.row, 0.0 if holder.commandable else None, unloading, unloads=True), None
+            goes_on = (loaded or any(s.name in ending.unload for s in staying)) and not ending.out_of_time
+            if goes_on and not self._is_stuck(loaded, estimate.p, tick.awake, patience):
+                return self._ramp(running, leaving, holder), None
             self._ramping, self._progress_at = False, tick.awake
             if names := ", ".join(s.name for s in loaded if s.commandable and s.name in ending.stop):
                 under_load = f"the ramp-down was given up, so {names} had to be stopped under load"
                 tick.log("warning", "mode", None, under_load)
-        due = [
-            s
-            for s in leaving
-            if (s is not holder or len(running) == 1) and s.name in ending.stop and s.station.capabilities.can_stop
-        ]
-        stops = {}
-        for state in due + [s for s in stations if s.history.starting and not s.history.wanted.law.is_stop]:
-            stops[state.row] = state.history.wanted.reshaped(Law.stopped(state.history.wanted.law.u_ref))
-            if state.name not in self._told_to_stop:
-                self._told_to_stop.add(state.name)
-                self._progress_at = tick.awake
-                tick.log("info", "mode", state.name, f"stopping {state.name}")
+        stoppable = [s for s in leaving if s.name in ending.stop and s.station.capabilities.can_stop]
+        due = [s for s in stoppable if s is not holder or len(running) == 1]
+        stops = self._stop(due + [s for s in stations if s.history.starting and not s.history.wanted.law.is_stop], tick)
         told = any((s.running or s.history.starting) and s.history.wanted.law.is_stop for s in stations)
         done = not (stops or told or awaited & ending.stop) or tick.awake - self._progress_at > patience
         return None, Move(stops, done=done, under_load=under_load)
@@ -103,6 +89,23 @@ class Shutdown:
     def may_delay(self, time: float) -> bool:
         self._delayed_since = min(self._delayed_since, time)
         return time - self._delayed_since < self._settings.lost_after
+
+    def _ramp(self, running: Sequence[StationState], leaving: Sequence[StationState], holder: StationState) -> Goal:
+        unloading = frozenset(s.row for s in leaving if s is not holder)
+        movers = [s.row for s in running if s.commandable and s is not holder]
+        powers = {row: 0.0 if row in unloading else float(self._kept_powers[row]) for row in movers}
+        return Goal(powers, holder.row, 0.0 if holder.commandable else None, unloading, unloads=True)
+
+    def _stop(self, due: Sequence[StationState], tick: Tick) -> dict[int, Setpoint]:
+        """Only a station's first stop is announced, and counts as progress."""
+        stops = {}
+        for state in due:
+            stops[state.row] = state.history.wanted.reshaped(Law.stopped(state.history.wanted.law.u_ref))
+            if state.name not in self._told_to_stop:
+                self._told_to_stop.add(state.name)
+                self._progress_at = tick.awake
+                tick.log("info", "mode", state.name, f"stopping {state.name}")
+        return stops
 
     def _is_stuck(self, loaded: Sequence[StationState], p: Vector, time: float, patience: float) -> bool:
         # In seconds of ramping, so that a slow ramp counts as progress too.
